@@ -1,7 +1,7 @@
 PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
-FOLDERS := schemas kernels analysis streams agents web ops cli
+FOLDERS := schemas kernels analysis recordings archive streams agents web ops cli
 # The local Kafka needs Java 17 and Maven. Where one is missing, the `java` extra brings a stand-in.
 HAS_JAVA := $(shell java -version 2>&1 | grep -qE 'version "(1[7-9]|[2-9][0-9])' && command -v mvn)
 EXTRAS := $(if $(HAS_JAVA),[dev],[dev,java])
@@ -20,6 +20,7 @@ lint: $(VENV)/installed
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	@mkdir -p build/tree/gaitstream
+	@for file in gaitstream/*.py; do ln -sf ../../../$$file build/tree/$$file; done
 	@for folder in $(FOLDERS); do ln -sfn ../../../$$folder build/tree/gaitstream/$$folder; done
 	cd build/tree && ../../$(BIN)/mypy --config-file ../../pyproject.toml -p gaitstream
 	cd build/tree && ../../$(BIN)/lint-imports --no-cache --config ../../pyproject.toml
@@ -47,7 +48,7 @@ schemas: $(VENV)/installed
 
 clean:
 	rm -rf build dist
-	find $(FOLDERS) tests -name __pycache__ -prune -exec rm -rf {} +
+	find gaitstream $(FOLDERS) tests -name __pycache__ -prune -exec rm -rf {} +
 
 $(VENV)/installed: pyproject.toml constraints.txt
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "gaitstream needs Python 3.11 or newer. Run make with PYTHON=/path/to/python3.11.")'

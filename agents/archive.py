@@ -6,7 +6,12 @@ from contextlib import suppress
 
 import msgspec
 
-from ..analysis import snapshots as codec
+from ..archive.compaction import Compactor
+from ..archive.jobs import Job
+from ..archive.parquet import by_folder, encode_table, to_table
+from ..archive.staging import Staged, Staging
+from ..archive.store import Store
+from ..schemas import snapshots as codec
 from ..schemas.chain import Row
 from ..schemas.controls import Erase
 from ..schemas.errors import InputError
@@ -15,13 +20,8 @@ from ..schemas.orders import ORDER_KEY, Order, Selection
 from ..schemas.results import TABLES, Result
 from ..schemas.topics import ROWS
 from ..schemas.versions import BATCH_VERSION, RESULT_VERSION, check_version, stated_version
-from ..streams.parquet import by_folder, encode_table, to_table
-from ..streams.storage.compaction import Compactor
-from ..streams.storage.jobs import Job
-from ..streams.storage.staging import Staged, Staging
-from ..streams.storage.store import Store
-from .outbox import Delivery, Outbox
-from .stage import Stage, decode_batch
+from .runtime.outbox import Delivery, Outbox
+from .runtime.stage import Stage, decode_batch
 
 STAGED_KEY = "staged"
 QUIET_S = 3.0  # When nothing more is coming, there is no larger file to wait for.

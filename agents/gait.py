@@ -3,8 +3,8 @@
 import logging
 import time
 
-from ..analysis.gait import GaitEngine
-from ..analysis.trends.pulse import feed_with_pulse
+from ..analysis.gait.engine import GaitEngine
+from ..analysis.gait.pulse import feed_with_pulse
 from ..schemas.controls import Control, Erase, decode_control
 from ..schemas.errors import InputError, MessageError
 from ..schemas.instants import to_us
@@ -12,9 +12,9 @@ from ..schemas.messages import Message, Tick, decode_message, encode_message
 from ..schemas.results import Origin
 from ..schemas.subjects import check_subject
 from ..schemas.topics import CYCLES, INPUTS
-from .engines import Engines
-from .outbox import Delivery, Outbox
-from .stage import Stage
+from .runtime.engines import Engines
+from .runtime.outbox import Delivery, Outbox
+from .runtime.stage import Stage
 
 log = logging.getLogger(__name__)
 

@@ -5,13 +5,13 @@ import logging
 import msgspec
 
 from ..analysis.indicators.engine import IndicatorEngine
-from ..schemas.batches import Cycle, Item, RecordingEnded
 from ..schemas.controls import Erase
+from ..schemas.cycles import Cycle, Item, RecordingEnded
 from ..schemas.results import Origin
 from ..schemas.topics import CYCLES, TRENDS
-from .engines import Engines
-from .outbox import Delivery, Outbox
-from .stage import Stage, decode_batch
+from .runtime.engines import Engines
+from .runtime.outbox import Delivery, Outbox
+from .runtime.stage import Stage, decode_batch
 
 log = logging.getLogger(__name__)
 

@@ -5,20 +5,20 @@ from collections import defaultdict
 
 from aiokafka import TopicPartition
 
-from ..analysis import snapshots as codec
+from ..archive.compaction import Compactor
+from ..archive.raw import RAW, RawMessage, encode_raw, raw_folder
+from ..archive.staging import Staged, Staging
+from ..archive.store import Store
+from ..schemas import snapshots as codec
 from ..schemas.controls import Erase, decode_control
 from ..schemas.errors import MessageError
 from ..schemas.instants import to_us
 from ..schemas.messages import decode_message
 from ..schemas.results import Origin
 from ..schemas.topics import INPUTS, raw_state_topic
-from ..streams.storage.compaction import Compactor
-from ..streams.storage.raw import RAW, RawMessage, encode_raw, raw_folder
-from ..streams.storage.staging import Staged, Staging
-from ..streams.storage.store import Store
 from .archive import QUIET_S, STAGED_KEY, UPKEEP_S
-from .outbox import Delivery, Outbox
-from .stage import Stage
+from .runtime.outbox import Delivery, Outbox
+from .runtime.stage import Stage
 
 _MAX_PENDING_BYTES = 32 * 2**20
 _PATIENCE = 5  # Times --archive-flush-s: each flush makes a file for every subject, and nobody watches these live.

@@ -11,17 +11,17 @@ from aiokafka import AIOKafkaConsumer
 from aiokafka.errors import KafkaError
 from prometheus_client import Gauge
 
+from ..archive.raw import RAW
 from ..schemas.settings import AGENTS, WorkerSettings
 from ..streams import kafka
-from ..streams.metrics import Metrics
-from ..streams.storage.raw import RAW
 from .archive import ArchiveStage
-from .faust_app import build_app
 from .gait import GaitStage
 from .indicator import IndicatorStage
 from .raw import RawStage
-from .runner import Runner
-from .stage import Stage
+from .runtime.faust_app import build_app
+from .runtime.metrics import Metrics
+from .runtime.runner import Runner
+from .runtime.stage import Stage
 from .trend import TrendStage
 
 log = logging.getLogger(__name__)

@@ -7,16 +7,16 @@ from typing import NamedTuple, get_args
 import msgspec
 
 from ..analysis.trends.engine import Input, TrendEngine, Used
+from ..recordings.alert_settings import read_alert_settings
 from ..schemas.chain import Link, Review, Row
 from ..schemas.controls import Acknowledge, Control, Erase
 from ..schemas.instants import to_us
 from ..schemas.results import Origin
 from ..schemas.topics import ROWS, TRENDS
-from ..streams.alert_settings import read_alert_settings
-from ..streams.fleet_metrics import Status
-from .engines import Engines
-from .outbox import Delivery, Outbox
-from .stage import Stage, decode_batch
+from .runtime.engines import Engines
+from .runtime.fleet_metrics import Status
+from .runtime.outbox import Delivery, Outbox
+from .runtime.stage import Stage, decode_batch
 
 log = logging.getLogger(__name__)
 

@@ -17,10 +17,10 @@ from aiokafka.errors import KafkaError
 
 from ..schemas.alert_settings import AlertSettings
 from ..schemas.errors import InputError
+from ..schemas.secrets import read_secret
 from ..schemas.topics import RESULTS
 from ..streams import kafka
-from ..streams.metrics import Metrics
-from ..streams.secrets import read_secret
+from .runtime.metrics import Metrics
 
 log = logging.getLogger(__name__)
 

@@ -36,10 +36,10 @@ def replay(
     flags: Flags,
 ) -> None:
     """Send a recording to the service. Time 0 is now unless --start says otherwise."""
-    from ..ops.processes import run_until_signal
-    from ..ops.replay import now_us, replay
+    from ..ops.service.processes import run_until_signal
+    from ..ops.service.replay import now_us, replay
+    from ..recordings.recording import Recording
     from ..schemas.topics import INPUTS
-    from ..streams.recording import Recording
 
     recording = Recording(files, subject, profile, site, flags, model)
     show_notes(recording.notes)
@@ -63,9 +63,9 @@ def simulate(
     speed: Speed = 1.0,
 ) -> None:
     """Send simulated walkers to the service, each with another kind of sensor unless --sensors is given."""
-    from ..ops.processes import run_until_signal
-    from ..ops.replay import now_us
-    from ..ops.simulate import Fleet, send_fleet, write_walk
+    from ..ops.service.processes import run_until_signal
+    from ..ops.service.replay import now_us
+    from ..ops.service.simulate import Fleet, send_fleet, write_walk
 
     if out and start:
         raise InputError("A file's times start at 0, so --out takes no --start. Give that to analyze or replay.")
@@ -100,7 +100,7 @@ def tail(
     no_follow: Annotated[bool, option("no-follow", "Print what Kafka holds now, and exit.")] = False,
 ) -> None:
     """Print results as they arrive, one JSON record a line, with its table in the field `table`."""
-    from ..ops.processes import run_until_signal
+    from ..ops.service.processes import run_until_signal
     from ..streams.subscriber import TABLE_TOPICS, subscribe
 
     async def show() -> None:

@@ -10,8 +10,8 @@ def demo(subjects: Annotated[int, option("subjects", "How many people to simulat
     """Start the service with a simulated fleet and its history, and print the dashboard's address."""
     from rich.live import Live
 
-    from ..ops.demo import demo
-    from ..ops.processes import run_until_signal
+    from ..ops.service.demo import demo
+    from ..ops.service.processes import run_until_signal
     from .fleet_view import FleetView
 
     with Live("", console=display.out, auto_refresh=False, redirect_stderr=display.out.is_terminal) as live:

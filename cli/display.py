@@ -13,7 +13,7 @@ from rich.progress import Progress
 from rich.table import Table
 
 if TYPE_CHECKING:
-    from ..ops.summary import Summary
+    from ..ops.files.summary import Summary
     from ..schemas.results import Indicator
 
 out = Console(markup=False, highlight=False, emoji=False)
@@ -34,7 +34,9 @@ def start_logging() -> None:
     """Our own progress, and the errors of the libraries. Their retries are routine, and we report what matters."""
     logging.basicConfig(level=logging.ERROR, format="%(asctime)s %(message)s", datefmt="%Y-%m-%d %H:%M:%S", force=True)
     logging.getLogger("gaitstream").setLevel(logging.INFO)
-    logging.getLogger("gaitstream.agents.faust_app").setLevel(logging.ERROR)  # Faust logs under our subclasses' module.
+    logging.getLogger("gaitstream.agents.runtime.faust_app").setLevel(
+        logging.ERROR
+    )  # Faust logs under our subclasses' module.
     logging.getLogger("aiokafka.consumer.group_coordinator").addFilter(_is_news)
 
 

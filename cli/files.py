@@ -23,9 +23,9 @@ def analyze(
     flags: Flags,
 ) -> None:
     """Analyse a recording, with no broker. Time 0 is 1970-01-01 unless --start says otherwise."""
-    from ..ops.analyze import analyze
+    from ..ops.files.analyze import analyze
+    from ..recordings.recording import Recording
     from ..schemas.instants import parse_instant
-    from ..streams.recording import Recording
     from .compiling import compiling_notice
 
     recording = Recording(files, subject, profile, site, flags, model)
@@ -44,7 +44,7 @@ def analyze(
 @with_reading_flags
 def inspect(files: Files, profile: ProfileFile = None, site: Site = None, *, flags: Flags) -> None:
     """Show how a recording is read, which results it allows, and what it lacks."""
-    from ..ops.inspection import inspect
+    from ..ops.files.inspection import inspect
 
     with display.progress("Reading") as report:
         inspection = inspect(files, profile, {**flags, "site": site}, report)

@@ -9,9 +9,9 @@ from ..schemas.instants import SECOND_US, to_datetime
 from .display import out
 
 if TYPE_CHECKING:
-    from ..ops.inspection import Inspection
-    from ..streams.readers.source import Source
-    from ..streams.readers.survey import Survey
+    from ..ops.files.inspection import Inspection
+    from ..recordings.source import Source
+    from ..recordings.survey import Survey
 
 _LABEL_WIDTH = 12
 _MAX_NAMES = 60  # A full-body marker set.

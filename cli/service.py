@@ -32,8 +32,8 @@ def up(
     rate_limit: RateLimit = WebOptions.rate_limit,
 ) -> None:
     """Run Kafka, a worker and the web server on this machine. Ctrl-C or SIGTERM flushes and stops them."""
-    from ..ops.processes import run_until_signal
-    from ..ops.up import up
+    from ..ops.service.processes import run_until_signal
+    from ..ops.service.up import up
 
     settings = WorkerSettings(
         brokers=brokers or BROKERS,
@@ -66,7 +66,7 @@ def worker(
     alert_settings: AlertSettings = None,
 ) -> None:
     """Run the agents against a Kafka cluster. More workers share the partitions."""
-    from ..ops.worker import run_worker
+    from ..ops.service.worker import run_worker
 
     settings = WorkerSettings(
         brokers=brokers,
@@ -92,7 +92,7 @@ def repartition(
     """Add partitions, and move each subject's state along. Stop the senders and then the workers first."""
     import asyncio
 
-    from ..ops.repartition import repartition
+    from ..ops.service.repartition import repartition
 
     n_moved = asyncio.run(repartition(brokers, partitions))
     print(f"The topics have {partitions} partitions. Moved {n_moved} snapshots.")

@@ -45,11 +45,11 @@ def reprocess(
     timeout_s: _TimeoutS = _TIMEOUT_S,
 ) -> None:
     """Compute a subject's results anew from the raw archive, late samples included."""
-    from ..ops.replacement import replace_archived
-    from ..ops.reprocess import Request, reprocess_into
-    from ..streams.archive import Archive
-    from ..streams.readers.models import read_model
-    from ..streams.readers.profile import read_profile
+    from ..archive.reader import Archive
+    from ..ops.history.replacement import replace_archived
+    from ..ops.history.reprocess import Request, reprocess_into
+    from ..recordings.models import read_model
+    from ..recordings.profile import read_profile
 
     if replace == (out is not None):
         raise InputError("Give either --out FOLDER, to look at the results, or --replace, to put them in the archive.")
@@ -84,8 +84,8 @@ def erase(
     timeout_s: _TimeoutS = _TIMEOUT_S,
 ) -> None:
     """Remove a person from the archive, the snapshots and the tokens, for good."""
-    from ..ops.erase import erase, erase_offline
-    from ..streams.storage.store import Store
+    from ..archive.store import Store
+    from ..ops.history.erase import erase, erase_offline
     from ..web.access.tokens import default_path
 
     store = Store(archive_location(data_dir, archive))

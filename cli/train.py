@@ -47,7 +47,7 @@ def train(
     flags: Flags,
 ) -> None:
     """Calibrate the intent model to one person, from labelled recordings, and show its errors."""
-    from ..ops.processes import run_until_signal
+    from ..ops.service.processes import run_until_signal
     from ..ops.train import job
     from ..ops.train.sessions import open_sessions
     from ..schemas.instants import parse_instant

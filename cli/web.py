@@ -37,8 +37,8 @@ def web(
     worker_url: Annotated[str | None, option("worker-url", "Also serve this worker's /readyz and /metrics.")] = None,
 ) -> None:
     """Serve the dashboard, the API and the gateway for devices."""
-    from ..ops.processes import run_until_signal
-    from ..ops.web import run_web
+    from ..ops.service.processes import run_until_signal
+    from ..ops.service.web import run_web
 
     settings = WebSettings(
         brokers=brokers,
@@ -64,7 +64,7 @@ def report(
     archive: ArchiveLocation = None,
 ) -> None:
     """Write one subject's results as a single HTML page, with plots."""
-    from ..ops.report import write_report
+    from ..ops.files.report import write_report
 
     found = write_report(archive_location(data_dir, folder or archive), subject, days, out)
     display.out.print(f"The report on {found} is in {out}", soft_wrap=True)
@@ -87,7 +87,7 @@ def token(
     tokens: TokensFile = None,
 ) -> None:
     """Create, list or revoke access tokens. A running server follows at once."""
-    from ..ops.tokens import create_token, revoke_token
+    from ..ops.service.tokens import create_token, revoke_token
 
     path = tokens or default_path(data_dir)
     if (action == _Action.REVOKE) != (token_id is not None):

@@ -1,12 +1,12 @@
 """Fills the image's cache of kernels. A worker's own warm-up is short, and leaves out what only long bouts need."""
 
-from gaitstream.analysis.offline import Pipeline
-from gaitstream.ops.warm_up import warm_up
+from gaitstream.analysis.pipeline import Pipeline
+from gaitstream.ops.service.warm_up import warm_up
+from gaitstream.recordings.cutting import cut
 from gaitstream.schemas import End, Profile, ProfileUpdate
 from gaitstream.schemas.channels import setting_of
 from gaitstream.schemas.models import Bank, Model
 from gaitstream.schemas.results import Origin
-from gaitstream.streams.cutting import cut
 from gaitstream.streams.simulator import SENSORS, Run, Runner, Simulation, Walker
 
 DURATION_S = 300  # Enough strides to fill every indicator's first window.

@@ -5,9 +5,9 @@ Results pass through every later agent, so that each sees one subject's results 
 
 from msgspec import Struct
 
-from .batches import Item
 from .channels import Setting
 from .controls import Control
+from .cycles import Item
 from .versions import BATCH_VERSION
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from ..schemas.errors import InputError, suggest
-from .secrets import read_secret
+from ..schemas.secrets import read_secret
 
 _PREFIX = "GAITSTREAM_KAFKA_"
 _PROTOCOLS = ("PLAINTEXT", "SSL", "SASL_SSL", "SASL_PLAINTEXT")

@@ -10,6 +10,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..recordings.cutting import cut
 from ..schemas.channels import Setting, parse_channels
 from ..schemas.errors import InputError, suggest
 from ..schemas.instants import MAX_TIME_US, MIN_TIME_US
@@ -19,7 +20,6 @@ from ..schemas.settings import BROKERS
 from ..schemas.subjects import Profile, check_subject
 from ..schemas.topics import INPUTS
 from . import kafka
-from .cutting import cut
 
 _MAX_UNCONFIRMED = 256
 

@@ -6,7 +6,7 @@ os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 import pytest
 
-from gaitstream.ops.kafka.broker import LocalKafka
+from gaitstream.ops.service.kafka.broker import LocalKafka
 from gaitstream.streams.kafka import ensure_topics
 
 pytest.register_assert_rewrite("support")

@@ -9,13 +9,13 @@ from typing import Literal, TypeVar
 import msgspec
 from aiohttp import web
 
+from ..archive.reader import Archive
 from ..schemas.messages import MSGPACK_MAP_MARKS
 from ..schemas.settings import archive_location
-from ..streams.archive import Archive
 from .access.guard import Caller, Guard, Right
 from .access.limits import RateLimiter, read_body
 from .access.read_log import ReadLog
-from .link import Link
+from .connection import Link
 from .queries.roster import Person, Roster
 from .refusal import RefusalError
 from .settings import WebSettings

@@ -6,8 +6,8 @@ from contextlib import asynccontextmanager
 from aiohttp import web
 from prometheus_client import CONTENT_TYPE_LATEST, CollectorRegistry, Counter, generate_latest
 
+from ..agents.runtime.metrics import Metrics
 from ..schemas.errors import InputError
-from ..streams.metrics import Metrics
 
 
 class Traffic:

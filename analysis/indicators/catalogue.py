@@ -1,20 +1,20 @@
 """Every indicator. The engine and the docs read these lists."""
 
-from .angle_error import ANGLE_ERROR
-from .asymmetry import CGAM, KNEE_ASYMMETRY, STEP_LENGTH_ASYMMETRY, STEP_TIME_ASYMMETRY
-from .dfa import DFA_ALPHA, DRIFT, RESIDUAL_ALPHA
-from .dynamical_symmetry import DYNAMICAL_SYMMETRY
-from .emg import EMG_METRIC, WEIGHTED_EMG_METRIC
+from .entries.angle_error import ANGLE_ERROR
+from .entries.asymmetry import CGAM, KNEE_ASYMMETRY, STEP_LENGTH_ASYMMETRY, STEP_TIME_ASYMMETRY
+from .entries.dfa import DFA_ALPHA, DRIFT, RESIDUAL_ALPHA
+from .entries.dynamical_symmetry import DYNAMICAL_SYMMETRY
+from .entries.emg import EMG_METRIC, WEIGHTED_EMG_METRIC
+from .entries.floquet import FLOQUET
+from .entries.lab import LAB_ENTRIES
+from .entries.lyapunov import LYAPUNOV
+from .entries.movements import PRINCIPAL_MOVEMENTS
+from .entries.phases import GOLDEN_RATIOS
+from .entries.stimulus import STIMULUS_RESPONSE
+from .entries.sway import STRATEGY, SWAY, TRUNK_SWAY
+from .entries.trunk import TRUNK_RHYTHM
+from .entries.variability import SERIES_ENTROPY, TRUNK_ENTROPY, VARIABILITY, WIDTH_VARIABILITY
 from .entry import Entry, StandingEntry
-from .floquet import FLOQUET
-from .lab import LAB_ENTRIES
-from .lyapunov import LYAPUNOV
-from .movements import PRINCIPAL_MOVEMENTS
-from .phases import GOLDEN_RATIOS
-from .stimulus import STIMULUS_RESPONSE
-from .sway import STRATEGY, SWAY, TRUNK_SWAY
-from .trunk import TRUNK_RHYTHM
-from .variability import SERIES_ENTROPY, TRUNK_ENTROPY, VARIABILITY, WIDTH_VARIABILITY
 
 WALKING = (
     VARIABILITY,

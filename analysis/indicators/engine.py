@@ -10,19 +10,19 @@ from typing import NamedTuple
 import numpy as np
 from msgspec import Struct, field
 
-from ...schemas.batches import Cycle, Item, RecordingEnded, Standstill
+from ...schemas import snapshots
 from ...schemas.channels import LEGS, Side, side_of
+from ...schemas.cycles import Cycle, Item, RecordingEnded, Standstill
+from ...schemas.findings import Finding
 from ...schemas.instants import from_datetime, to_datetime
 from ...schemas.results import Indicator, Origin, Quality, Result
-from .. import snapshots
-from ..findings import Finding
 from .catalogue import STANDING, WALKING
 from .entry import Description, Entry, Estimate, Estimates, Gait
-from .history import Due, History
-from .kept import OTHER_MODE
-from .sample import WithheldError
-from .stands import Stands
-from .steady import flaw_of, gait_of
+from .windows.feet import OTHER_MODE
+from .windows.history import Due, History
+from .windows.sample import WithheldError
+from .windows.stands import Stands
+from .windows.steady import flaw_of, gait_of
 
 LACKING = "which this recording lacks"  # Ends the reason for an indicator that was never on offer.
 

@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple
 
 from ...kernels.compiled import Floats
 from ...kernels.dynamics.intervals import mean_and_sd, mean_interval
-from .sample import Sample, WithheldError
+from .windows.sample import Sample, WithheldError
 
 Gait = Literal["level", "run"]
 # As a sign of fall risk or disease: among the best supported; reported, but weakly or inconsistently; or a

@@ -9,14 +9,14 @@ from zoneinfo import ZoneInfo
 import msgspec
 from msgspec import Struct, field
 
+from ...schemas import snapshots
 from ...schemas.alert_settings import AlertSettings, Rules
-from ...schemas.batches import RecordingEnded
 from ...schemas.chain import Pulse, Review
 from ...schemas.controls import Acknowledge, ResetBaseline
+from ...schemas.cycles import RecordingEnded
 from ...schemas.instants import MIN_TIME_US, from_datetime, to_datetime, to_us
 from ...schemas.results import Bout, Indicator, Intent, Origin, Quality, Result, Stride, Wear
 from ...schemas.trends import SIMULATED, Day, Subject
-from .. import snapshots
 from .alerts import Alerts, Person
 from .baseline import Watch
 from .diary import Diary, Page, Tally

@@ -15,7 +15,7 @@ from msgspec import Struct
 
 from ...schemas.instants import SECOND_US, from_datetime, to_us
 from ...schemas.results import Bout, Indicator, Intent, Stride, Wear
-from ..bouts import MAX_BREAK_US
+from ..gait.strides.bouts import MAX_BREAK_US
 from .outcomes import Walked
 
 Span = tuple[int, int]

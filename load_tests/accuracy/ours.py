@@ -15,12 +15,12 @@ import numpy as np
 from benchmark import Found, report
 from scipy.spatial.transform import Rotation
 
-from gaitstream.analysis.offline import Pipeline
+from gaitstream.analysis.pipeline import Pipeline
+from gaitstream.recordings.recording import Recording
 from gaitstream.schemas import Block, Samples
 from gaitstream.schemas.channels import parse_channels
 from gaitstream.schemas.instants import from_datetime
 from gaitstream.schemas.messages import Rows
-from gaitstream.streams.recording import Recording
 
 GROUPS = ["foot_reference", "foot_turns", "shank_reference", "back_turns", "back_daily", "insole"]
 _SLOW_STEP_US = 40_000

@@ -13,11 +13,11 @@ from pathlib import Path
 import numpy as np
 import pyarrow as pa
 
+from gaitstream.archive import compaction
+from gaitstream.archive.parquet import arrow_schema, encode_table
+from gaitstream.archive.reader import Archive
+from gaitstream.archive.staging import Staged, Staging
 from gaitstream.schemas.results import Stride
-from gaitstream.streams.archive import Archive
-from gaitstream.streams.parquet import arrow_schema, encode_table
-from gaitstream.streams.storage import compaction
-from gaitstream.streams.storage.staging import Staged, Staging
 
 SUBJECTS, DAYS, PARTITIONS, FLUSHES, STRIDES_PER_FLUSH = 1000, 90, 6, 30, 100
 FIRST = date(2026, 1, 1)

@@ -9,12 +9,12 @@ from contextlib import suppress
 
 from aiokafka.errors import KafkaError
 
+from gaitstream.recordings.cutting import cut
 from gaitstream.schemas import End, Samples, encode_message
 from gaitstream.schemas.channels import setting_of
 from gaitstream.schemas.instants import parse_instant
 from gaitstream.schemas.topics import INPUTS
 from gaitstream.streams import kafka
-from gaitstream.streams.cutting import cut
 from gaitstream.streams.simulator import Simulation, Walker
 
 Sent = tuple[str, bytes, bytes]  # Topic, key and value.

@@ -12,8 +12,8 @@ from pathlib import Path
 
 from prometheus_client.parser import text_string_to_metric_families
 
-from gaitstream.ops.kafka.broker import LocalKafka, new_cluster_id
-from gaitstream.ops.processes import free_port, spawn
+from gaitstream.ops.service.kafka.broker import LocalKafka, new_cluster_id
+from gaitstream.ops.service.processes import free_port, spawn
 from gaitstream.schemas.settings import AGENTS
 
 PARTITIONS = 3

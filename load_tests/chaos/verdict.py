@@ -12,7 +12,7 @@ import pyarrow.parquet
 from aiokafka import ConsumerRecord, TopicPartition
 from rig import PARTITIONS
 
-from gaitstream.analysis.offline import Pipeline
+from gaitstream.analysis.pipeline import Pipeline
 from gaitstream.schemas import Rejection, decode_message
 from gaitstream.schemas.errors import MessageError
 from gaitstream.schemas.results import TABLES, Origin, Result

@@ -10,12 +10,12 @@ from pathlib import Path
 import numpy as np
 import pyarrow as pa
 
-from gaitstream.analysis.offline import Pipeline
+from gaitstream.analysis.pipeline import Pipeline
+from gaitstream.archive.parquet import by_folder, encode_table, to_table, write_results
+from gaitstream.recordings.cutting import cut
 from gaitstream.schemas import End, ProfileUpdate
 from gaitstream.schemas.results import TABLES, Origin, Quality
 from gaitstream.schemas.trends import Alert, Day, Subject
-from gaitstream.streams.cutting import cut
-from gaitstream.streams.parquet import by_folder, encode_table, to_table, write_results
 from gaitstream.streams.simulator import Simulation, Walker
 
 N_PARTITIONS = 6

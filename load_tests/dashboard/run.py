@@ -17,7 +17,7 @@ from large_archive import subject_id, write_archive
 
 sys.path.append(str(Path(__file__).parents[2] / "tests"))
 
-from gaitstream.ops.processes import free_port
+from gaitstream.ops.service.processes import free_port
 from support.browser import chromium, text_of
 from support.service import Server, eventually
 

@@ -12,11 +12,11 @@ import time
 import tracemalloc
 from collections import Counter
 
-from gaitstream.analysis.gait import GaitEngine
+from gaitstream.analysis.gait.engine import GaitEngine
 from gaitstream.analysis.indicators.engine import IndicatorEngine
-from gaitstream.schemas.batches import Item
+from gaitstream.recordings.cutting import cut
+from gaitstream.schemas.cycles import Item
 from gaitstream.schemas.results import Indicator, Origin
-from gaitstream.streams.cutting import cut
 from gaitstream.streams.simulator import SENSORS, Simulation, Walker
 
 _ORIGIN = Origin("walker", "wearable")

@@ -20,7 +20,7 @@ from scipy.signal import lfilter
 from gaitstream.analysis.indicators.engine import IndicatorEngine
 from gaitstream.kernels.dynamics.intervals import mean_interval, sd_interval
 from gaitstream.kernels.fluctuation import alpha_interval, dfa, fractional_noise, stride_boxes
-from gaitstream.schemas.batches import WAVE_POINTS, Cycle
+from gaitstream.schemas.cycles import WAVE_POINTS, Cycle
 from gaitstream.schemas.instants import to_datetime
 from gaitstream.schemas.results import Indicator, Origin, Stride
 

@@ -15,12 +15,12 @@ from pathlib import Path
 
 import numpy as np
 
-from gaitstream.analysis.offline import Pipeline
+from gaitstream.analysis.pipeline import Pipeline
+from gaitstream.recordings.cutting import cut
+from gaitstream.recordings.recording import Recording
 from gaitstream.schemas import End
 from gaitstream.schemas.messages import Message, Rows
 from gaitstream.schemas.results import Indicator, Origin
-from gaitstream.streams.cutting import cut
-from gaitstream.streams.recording import Recording
 
 _PLATE = ("plate.force_x [N]", "plate.force_y [N]", "plate.force_z [N]", "plate.cop_x [mm]", "plate.cop_y [mm]")
 # By our name: the published column, and what turns our unit into theirs.

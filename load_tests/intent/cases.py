@@ -6,7 +6,7 @@ import re
 from pathlib import Path
 from types import ModuleType
 
-from gaitstream.streams.recording import Recording
+from gaitstream.recordings.recording import Recording
 
 INTENT_GROUPS = ("intent_shank", "intent_legs", "intent_outdoor", "intent_ramp_clips")
 LEVEL_GROUPS = ("foot_reference", "foot_turns", "shank_reference")  # Level walking throughout.

@@ -8,11 +8,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from gaitstream.analysis.events.detector import Footfall
-from gaitstream.analysis.events.leg import Swing
-from gaitstream.analysis.intent.engine import Intents
-from gaitstream.analysis.timing.frames import Frames
-from gaitstream.analysis.timing.timeline import Timeline
+from gaitstream.analysis.gait.events.detector import Footfall
+from gaitstream.analysis.gait.events.leg import Swing
+from gaitstream.analysis.gait.intent.engine import Intents
+from gaitstream.analysis.gait.timing.frames import Frames
+from gaitstream.analysis.gait.timing.timeline import Timeline
 from gaitstream.schemas import Profile
 from gaitstream.schemas.messages import Rows
 from gaitstream.schemas.models import N_SWING_FEATURES, Bank, Classifier, Model, Network, family_of, n_bank_features

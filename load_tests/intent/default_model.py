@@ -1,6 +1,6 @@
 """Fits the default intent model, and one without each person for `unseen_people.py`.
 
-usage: python load_tests/intent/default_model.py BENCHMARK --out analysis/intent/default.json [--without FOLDER]
+usage: python load_tests/intent/default_model.py BENCHMARK --out analysis/gait/intent/default.json [--without FOLDER]
 """
 
 import argparse
@@ -15,9 +15,9 @@ from cases import INTENT_GROUPS, LEVEL_GROUPS, cases_in, labels_of, person_in, r
 from sklearn.linear_model import LogisticRegression
 from sklearn.preprocessing import StandardScaler
 
-from gaitstream.analysis.events.leg import Swing
-from gaitstream.analysis.gait import GaitEngine
-from gaitstream.analysis.intent.engine import Intents
+from gaitstream.analysis.gait.engine import GaitEngine
+from gaitstream.analysis.gait.events.leg import Swing
+from gaitstream.analysis.gait.intent.engine import Intents
 from gaitstream.ops.train.folding import unscaled
 from gaitstream.schemas.models import SWING_MODES, Model, Network
 

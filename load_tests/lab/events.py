@@ -7,9 +7,9 @@ import sys
 from pathlib import Path
 
 import numpy as np
-from recordings import RUNS, Found, analyse, load, seconds
 
 from gaitstream.schemas.messages import Rows
+from recordings import RUNS, Found, analyse, load, seconds
 
 _MATCH_S = 0.15
 _EDGE_S = 1.0  # A recording's first and last events may lack the signal around them.

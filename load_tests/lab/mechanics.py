@@ -10,12 +10,12 @@ from pathlib import Path
 
 import numpy as np
 import pyarrow.parquet as pq
-from recordings import RUNS, Found, analyse, indicators, load, params, sampled, seconds
 
-from gaitstream.analysis.lab.measures.running import OWN_STEP
+from gaitstream.analysis.gait.lab.measures.running import OWN_STEP
 from gaitstream.kernels.mechanics.regression import foot_placement
 from gaitstream.kernels.mechanics.spring_mass import step
 from gaitstream.schemas.messages import Rows
+from recordings import RUNS, Found, analyse, indicators, load, params, sampled, seconds
 
 
 def spread(values: list[float], digits: int = 3) -> str:

@@ -7,15 +7,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gaitstream.analysis.offline import Pipeline
+from gaitstream.analysis.pipeline import Pipeline
+from gaitstream.recordings.cutting import cut
+from gaitstream.recordings.recording import Recording
 from gaitstream.schemas import End, Profile, ProfileUpdate, Samples
-from gaitstream.schemas.batches import Cycle
 from gaitstream.schemas.channels import parse_channels
+from gaitstream.schemas.cycles import Cycle
 from gaitstream.schemas.instants import from_datetime
 from gaitstream.schemas.messages import Rows
 from gaitstream.schemas.results import Origin
-from gaitstream.streams.cutting import cut
-from gaitstream.streams.recording import Recording
 
 Found = dict[str, list[Any]]
 

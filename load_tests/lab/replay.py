@@ -13,9 +13,9 @@ from typing import Any
 
 import numpy as np
 import pyarrow.parquet as pq
-from recordings import TRIALS
 
-from gaitstream.ops.processes import free_port
+from gaitstream.ops.service.processes import free_port
+from recordings import TRIALS
 
 _GAITSTREAM = str(Path(sys.executable).with_name("gaitstream"))
 _TABLES = ("events", "strides", "bouts", "indicators", "quality")

@@ -18,11 +18,11 @@ from pathlib import Path
 
 import numpy as np
 
-from gaitstream.ops.analyze import analyze
+from gaitstream.ops.files.analyze import analyze
+from gaitstream.recordings.plain_writer import write_plain
+from gaitstream.recordings.recording import Recording
 from gaitstream.schemas import encode_message
 from gaitstream.schemas.messages import Rows
-from gaitstream.streams.plain_writer import write_plain
-from gaitstream.streams.recording import Recording
 from gaitstream.streams.simulator import Simulation, Walker
 
 LOOP_S = 1200

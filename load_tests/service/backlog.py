@@ -12,7 +12,7 @@ import time
 from bench import PARTITIONS, describe, running, time_events
 from fleet import TOPIC, Fleet, packed, walk
 
-from gaitstream.agents.transaction import partition_of
+from gaitstream.agents.runtime.transaction import partition_of
 from gaitstream.streams import kafka
 
 _N_LIVE = 50

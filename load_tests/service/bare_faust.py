@@ -7,7 +7,7 @@ from typing import Any
 import faust
 from fleet import TOPIC
 
-from gaitstream.streams.metrics import Metrics
+from gaitstream.agents.runtime.metrics import Metrics
 from gaitstream.web.status import serve_status
 
 

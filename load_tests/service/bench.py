@@ -16,9 +16,9 @@ from aiokafka import TopicPartition
 from fleet import START_US, TOPIC, Fleet, walk
 from prometheus_client.parser import text_string_to_metric_families
 
-from gaitstream.analysis.offline import Pipeline
-from gaitstream.ops.kafka.broker import LocalKafka
-from gaitstream.ops.processes import free_port, spawn, terminate
+from gaitstream.analysis.pipeline import Pipeline
+from gaitstream.ops.service.kafka.broker import LocalKafka
+from gaitstream.ops.service.processes import free_port, spawn, terminate
 from gaitstream.schemas import Event
 from gaitstream.schemas.results import Origin
 from gaitstream.schemas.settings import WorkerSettings

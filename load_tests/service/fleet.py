@@ -7,10 +7,10 @@ from itertools import count
 
 from msgspec.structs import replace
 
+from gaitstream.recordings.cutting import cut
 from gaitstream.schemas import Samples, encode_message
 from gaitstream.schemas.topics import INPUTS
 from gaitstream.streams import kafka
-from gaitstream.streams.cutting import cut
 from gaitstream.streams.simulator import Simulation, Walker
 
 TOPIC = INPUTS["wearable"]

@@ -11,10 +11,10 @@ _PARTS = {
     "indicators": ("agents/indicator.py",),
     "trends": ("agents/trend.py",),
     "Parquet": ("agents/archive.py",),
-    "encoding": ("agents/outbox.py",),
+    "encoding": ("agents/runtime/outbox.py",),
     "gait analysis and kernels": ("agents/gait.py",),
-    "commits": ("agents/transaction.py", "aiokafka/producer/", "_commit ("),
-    "runner": ("agents/runner.py", "agents/task.py"),
+    "commits": ("agents/runtime/transaction.py", "aiokafka/producer/", "_commit ("),
+    "runner": ("agents/runtime/runner.py", "agents/runtime/task.py"),
     "Faust and fetching": ("faust/", "mode/", "aiokafka/"),
 }
 

@@ -18,10 +18,10 @@ from collections.abc import Callable
 from functools import cache, partial
 from pathlib import Path
 
-from gaitstream.analysis.gait import GaitEngine
+from gaitstream.analysis.gait.engine import GaitEngine
+from gaitstream.recordings.recording import Recording
 from gaitstream.schemas import decode_message, encode_message
 from gaitstream.schemas.results import Event, Origin
-from gaitstream.streams.recording import Recording
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "accuracy"))
 import peers

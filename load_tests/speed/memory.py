@@ -21,16 +21,17 @@ from contextlib import contextmanager
 from aiokafka import TopicPartition
 from msgspec.structs import replace
 
-from gaitstream.agents import engines, trend
+from gaitstream.agents import trend
 from gaitstream.agents.gait import GaitStage
 from gaitstream.agents.indicator import IndicatorStage
-from gaitstream.agents.outbox import Delivery, Outbox
+from gaitstream.agents.runtime import engines
+from gaitstream.agents.runtime.metrics import Metrics
+from gaitstream.agents.runtime.outbox import Delivery, Outbox
 from gaitstream.agents.trend import TrendStage
+from gaitstream.recordings.cutting import cut
 from gaitstream.schemas import Samples, encode_message, topics
 from gaitstream.schemas.messages import Tick
 from gaitstream.schemas.settings import WorkerSettings
-from gaitstream.streams.cutting import cut
-from gaitstream.streams.metrics import Metrics
 from gaitstream.streams.simulator import Simulation, Walker
 
 _WALKING_KB, _SILENT_KB = 500, 20

@@ -10,8 +10,8 @@ from typing import Literal, NamedTuple, get_args
 
 import msgspec
 
-from ...analysis.events.registry import DETECTORS
-from ...analysis.intent.examples import examples_in
+from ...analysis.gait.events.registry import DETECTORS
+from ...analysis.gait.intent.examples import examples_in
 from ...schemas.errors import InputError, suggest
 from ...schemas.messages import MAX_MESSAGE_BYTES
 from ...schemas.models import BANK_FAMILIES, MAX_BANK_SIGNALS, MODEL_NAME_PATTERN, Bank, Leg, Model, family_of

@@ -6,10 +6,10 @@ from typing import NamedTuple, get_args
 
 import numpy as np
 
-from ...analysis.intent.examples import Example
-from ...analysis.strides import MAX_STRIDE_US
+from ...analysis.gait.intent.examples import Example
+from ...analysis.gait.strides.stride import MAX_STRIDE_US
+from ...recordings.labels import Label
 from ...schemas.models import Stepping
-from ...streams.readers.labels import Label
 
 STEPPING: tuple[Stepping, ...] = get_args(Stepping)
 

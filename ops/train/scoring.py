@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ...analysis.intent.loop import Loop, network_for
-from ...analysis.intent.networks import choose
+from ...analysis.gait.intent.loop import Loop, network_for
+from ...analysis.gait.intent.networks import choose
 from ...schemas.models import Bank
 from .labelling import Labelled
 

@@ -3,7 +3,7 @@
 from collections.abc import Collection, Iterator, Sequence
 from typing import NamedTuple
 
-from ...analysis.intent.windows import columns_of
+from ...analysis.gait.intent.windows import columns_of
 from ...schemas.channels import side_of
 from ...schemas.models import Leg, family_of
 

@@ -6,15 +6,15 @@ from itertools import pairwise
 from pathlib import Path
 from typing import Any, NamedTuple, get_args
 
+from ...recordings import enabl3s
+from ...recordings.cutting import cut
+from ...recordings.labels import Label
+from ...recordings.recording import Recording
 from ...schemas.channels import parse_channels
 from ...schemas.errors import InputError, suggest
 from ...schemas.instants import to_us
 from ...schemas.messages import End, Message
 from ...schemas.results import Mode, Origin
-from ...streams.cutting import cut
-from ...streams.readers import enabl3s
-from ...streams.readers.labels import Label
-from ...streams.recording import Recording
 
 _SUBJECT = "training"
 _CHUNK_S = 10.0

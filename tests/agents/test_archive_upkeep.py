@@ -13,16 +13,16 @@ import pyarrow.parquet
 import pytest
 
 from gaitstream.agents import archive as agent
+from gaitstream.archive import compaction
+from gaitstream.archive.jobs import OrderFolder
+from gaitstream.archive.parquet import encode_table, to_table
+from gaitstream.archive.reader import Archive, retrying
+from gaitstream.archive.store import Store
 from gaitstream.schemas import InputError
 from gaitstream.schemas.controls import Erase
 from gaitstream.schemas.instants import from_datetime
 from gaitstream.schemas.orders import ORDER_KEY, Order, Selection
 from gaitstream.schemas.settings import WorkerSettings
-from gaitstream.streams.archive import Archive, retrying
-from gaitstream.streams.parquet import encode_table, to_table
-from gaitstream.streams.storage import compaction
-from gaitstream.streams.storage.jobs import OrderFolder
-from gaitstream.streams.storage.store import Store
 from support.archive import strides
 from support.archive_agent import SECRET_KEY, Partition, local_s3
 

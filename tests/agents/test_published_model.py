@@ -1,8 +1,8 @@
 """From `gaitstream train` to the decisions of a running worker."""
 
-from gaitstream.analysis.offline import Pipeline
+from gaitstream.analysis.pipeline import Pipeline
+from gaitstream.recordings.models import read_model
 from gaitstream.schemas.results import Origin
-from gaitstream.streams.readers.models import read_model
 from support.engine import feed_all, messages_of
 from support.service import assert_arrives, eventually, on_topics, publish, server, succeed
 from support.terrain import circuit, write_circuit

@@ -13,8 +13,8 @@ import pytest
 from aiokafka.admin import AIOKafkaAdminClient
 from aiokafka.admin.config_resource import ConfigResource, ConfigResourceType
 
-from gaitstream.analysis.offline import Pipeline
-from gaitstream.ops.kafka.install import java_command
+from gaitstream.analysis.pipeline import Pipeline
+from gaitstream.ops.service.kafka.install import java_command
 from gaitstream.schemas import InputError, decode_message, encode_message, topics
 from gaitstream.schemas.chain import Batch, Row
 from gaitstream.schemas.results import Origin

@@ -7,14 +7,14 @@ from aiokafka import TopicPartition
 from gaitstream.agents.archive import ArchiveStage
 from gaitstream.agents.gait import GaitStage
 from gaitstream.agents.indicator import IndicatorStage
-from gaitstream.agents.outbox import Delivery, Outbox
+from gaitstream.agents.runtime.metrics import Metrics
+from gaitstream.agents.runtime.outbox import Delivery, Outbox
+from gaitstream.analysis.gait.walk import Walk
 from gaitstream.analysis.indicators.engine import IndicatorEngine
-from gaitstream.analysis.walk import Walk
 from gaitstream.schemas import InputError, Samples, decode_message, encode_message
-from gaitstream.schemas.batches import Cycle
 from gaitstream.schemas.chain import Batch, Row
+from gaitstream.schemas.cycles import Cycle
 from gaitstream.schemas.settings import WorkerSettings
-from gaitstream.streams.metrics import Metrics
 from gaitstream.streams.simulator import Simulation, Walker
 from support.engine import analyse, feed_all, messages_of
 from support.service import in_parquet

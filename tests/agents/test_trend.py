@@ -17,23 +17,23 @@ import pytest
 from aiokafka import TopicPartition
 from prometheus_client import generate_latest
 
-from gaitstream.agents import engines, trend, webhook
+from gaitstream.agents import trend, webhook
 from gaitstream.agents.gait import GaitStage
 from gaitstream.agents.indicator import IndicatorStage
-from gaitstream.agents.outbox import Delivery, Outbox
+from gaitstream.agents.runtime import engines, fleet_metrics
+from gaitstream.agents.runtime.metrics import Metrics
+from gaitstream.agents.runtime.outbox import Delivery, Outbox
 from gaitstream.agents.trend import TrendStage
 from gaitstream.agents.webhook import Webhook
 from gaitstream.analysis.trends.diary import Diary
+from gaitstream.recordings.alert_settings import read_alert_settings
 from gaitstream.schemas import InputError, Profile, encode_message
 from gaitstream.schemas.alert_settings import AlertSettings, Change
 from gaitstream.schemas.chain import Batch, Review, Row
 from gaitstream.schemas.controls import Acknowledge, Erase
 from gaitstream.schemas.instants import to_us
 from gaitstream.schemas.settings import WorkerSettings
-from gaitstream.streams import fleet_metrics
-from gaitstream.streams.alert_settings import read_alert_settings
 from gaitstream.streams.controls import send_control
-from gaitstream.streams.metrics import Metrics
 from gaitstream.streams.simulator import Simulation, Walker
 from support.engine import analyse, messages_of
 from support.service import comparable, eventually, on_topics, publish, server

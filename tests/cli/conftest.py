@@ -3,7 +3,7 @@ import sys
 import pytest
 
 from gaitstream.cli.main import main
-from gaitstream.streams.plain_writer import write_plain
+from gaitstream.recordings.plain_writer import write_plain
 from support.forces import walking
 
 

@@ -9,9 +9,9 @@ import pyarrow.dataset
 import pyarrow.parquet
 import pytest
 
-from gaitstream.analysis.offline import Pipeline
+from gaitstream.analysis.pipeline import Pipeline
 from gaitstream.cli.compiling import compiling_notice
-from gaitstream.streams.plain_writer import write_plain
+from gaitstream.recordings.plain_writer import write_plain
 from support.engine import analyse
 from support.forces import one_foot, walking
 from support.service import comparable, in_parquet

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from gaitstream.ops.inspection import inspect
-from gaitstream.streams.plain_writer import write_plain
+from gaitstream.ops.files.inspection import inspect
+from gaitstream.recordings.plain_writer import write_plain
 from gaitstream.streams.simulator import Simulation, Walker
 from support import device_files, lab_files
 from support.engine import feed_all

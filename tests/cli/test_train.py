@@ -3,7 +3,7 @@ import pyarrow as pa
 import pyarrow.csv
 import pytest
 
-from gaitstream.streams.readers.models import read_model
+from gaitstream.recordings.models import read_model
 from support.service import in_parquet
 from support.terrain import circuit, write_circuit, write_labels
 

@@ -111,5 +111,7 @@ def test_compose_mounts_what_exists_and_runs_what_kubernetes_runs():
     for name in ("prometheus", "grafana"):
         (container,) = named("Deployment")[name]["spec"]["template"]["spec"]["containers"]
         assert container["image"] == COMPOSE["services"][name]["image"]
-    tested = re.search(r"kafka_2.13</artifactId>\s*<version>(.*?)<", (ROOT / "ops/kafka/pom.xml").read_text())[1]
+    tested = re.search(r"kafka_2.13</artifactId>\s*<version>(.*?)<", (ROOT / "ops/service/kafka/pom.xml").read_text())[
+        1
+    ]
     assert COMPOSE["services"]["kafka"]["image"] == f"apache/kafka:{tested}"

@@ -16,21 +16,20 @@ import numpy as np
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 
-from gaitstream.agents.state import Progress
-from gaitstream.analysis import snapshots
-from gaitstream.analysis.intent.networks import default_model
-from gaitstream.analysis.offline import Pipeline
-from gaitstream.ops.tokens import create_token
-from gaitstream.schemas import End, Profile, encode_message, topics, versions
+from gaitstream.agents.runtime.state import Progress
+from gaitstream.analysis.gait.intent.networks import default_model
+from gaitstream.analysis.pipeline import Pipeline
+from gaitstream.archive.parquet import by_folder, write_results
+from gaitstream.archive.raw import subject_folder
+from gaitstream.archive.store import Store
+from gaitstream.ops.service.tokens import create_token
+from gaitstream.schemas import End, Profile, encode_message, snapshots, topics, versions
 from gaitstream.schemas.controls import Acknowledge, Erase, ResetBaseline, encode_control
 from gaitstream.schemas.messages import ModelUpdate, Tick
 from gaitstream.schemas.models import Bank, Classifier, Model, Network
 from gaitstream.schemas.orders import ORDER_KEY, Order, Selection
 from gaitstream.schemas.results import TABLES, Origin
-from gaitstream.streams.parquet import by_folder, write_results
 from gaitstream.streams.simulator import Simulation, Walker
-from gaitstream.streams.storage.raw import subject_folder
-from gaitstream.streams.storage.store import Store
 from support.chain import Stages
 from support.engine import messages_of
 

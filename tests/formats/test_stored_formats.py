@@ -10,15 +10,14 @@ import msgspec
 import pyarrow.parquet
 import pytest
 
-from gaitstream.agents.state import Progress
-from gaitstream.analysis import snapshots
-from gaitstream.analysis.offline import Pipeline
-from gaitstream.ops.reprocess import Request, reprocess_into
-from gaitstream.schemas import InputError, decode_message, topics, versions
+from gaitstream.agents.runtime.state import Progress
+from gaitstream.analysis.pipeline import Pipeline
+from gaitstream.archive.reader import Archive
+from gaitstream.ops.history.reprocess import Request, reprocess_into
+from gaitstream.recordings.models import read_model
+from gaitstream.schemas import InputError, decode_message, snapshots, topics, versions
 from gaitstream.schemas.controls import decode_control
 from gaitstream.schemas.results import TABLES, Origin
-from gaitstream.streams.archive import Archive
-from gaitstream.streams.readers.models import read_model
 from gaitstream.streams.simulator import Simulation, Walker
 from gaitstream.web.access.tokens import Keyring, fingerprint, read_tokens
 from support.chain import STAGES, Stages

@@ -5,7 +5,7 @@ import subprocess
 
 import pytest
 
-from gaitstream.ops.kafka.broker import LocalKafka
+from gaitstream.ops.service.kafka.broker import LocalKafka
 from gaitstream.schemas import InputError
 from gaitstream.streams.kafka_security import read_security
 from support.engine import messages_of

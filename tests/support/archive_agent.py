@@ -11,11 +11,11 @@ from aiokafka import TopicPartition
 from moto.server import ThreadedMotoServer
 
 from gaitstream.agents.archive import ArchiveStage
-from gaitstream.agents.outbox import Delivery, Outbox
+from gaitstream.agents.runtime.metrics import Metrics
+from gaitstream.agents.runtime.outbox import Delivery, Outbox
 from gaitstream.schemas.chain import Batch, Row
 from gaitstream.schemas.orders import ORDER_KEY
 from gaitstream.schemas.settings import WorkerSettings
-from gaitstream.streams.metrics import Metrics
 
 SECRET_KEY = "dummy-secret-key"
 

@@ -7,12 +7,12 @@ from aiokafka import TopicPartition
 from gaitstream.agents.archive import ArchiveStage
 from gaitstream.agents.gait import GaitStage
 from gaitstream.agents.indicator import IndicatorStage
-from gaitstream.agents.outbox import Delivery, Outbox
 from gaitstream.agents.raw import RawStage
+from gaitstream.agents.runtime.metrics import Metrics
+from gaitstream.agents.runtime.outbox import Delivery, Outbox
 from gaitstream.agents.trend import TrendStage
 from gaitstream.schemas import topics
 from gaitstream.schemas.settings import WorkerSettings
-from gaitstream.streams.metrics import Metrics
 
 STAGES = {
     **{f"gait.{setting}": (GaitStage, topic) for setting, topic in topics.INPUTS.items()},

@@ -10,9 +10,9 @@ from contextlib import contextmanager
 from datetime import UTC, datetime, time, timedelta
 from typing import NamedTuple
 
+from gaitstream.archive.parquet import by_folder, write_results
 from gaitstream.schemas.results import Stride
 from gaitstream.schemas.trends import Alert, Day, Subject
-from gaitstream.streams.parquet import by_folder, write_results
 from gaitstream.web.app import serve_web
 from gaitstream.web.settings import WebOptions, WebSettings
 from support.ports import free_port

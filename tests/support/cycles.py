@@ -6,7 +6,7 @@ import numpy as np
 
 from gaitstream.analysis.indicators.engine import IndicatorEngine
 from gaitstream.schemas import Stride
-from gaitstream.schemas.batches import Cycle, RecordingEnded
+from gaitstream.schemas.cycles import Cycle, RecordingEnded
 from gaitstream.schemas.instants import to_datetime
 from gaitstream.schemas.results import Origin
 

@@ -5,8 +5,8 @@ from zoneinfo import ZoneInfo
 
 from gaitstream.analysis.trends.engine import TrendEngine
 from gaitstream.schemas.alert_settings import AlertSettings
-from gaitstream.schemas.batches import RecordingEnded
 from gaitstream.schemas.chain import Pulse, Review
+from gaitstream.schemas.cycles import RecordingEnded
 from gaitstream.schemas.instants import from_datetime, to_datetime
 from gaitstream.schemas.results import Bout, Origin, Wear
 

@@ -5,11 +5,11 @@ from pathlib import Path
 
 import pytest
 
-from gaitstream.analysis.offline import Pipeline
+from gaitstream.analysis.pipeline import Pipeline
+from gaitstream.recordings.cutting import cut
 from gaitstream.schemas import End, Profile, ProfileUpdate, decode_message, encode_message
 from gaitstream.schemas.instants import from_datetime
 from gaitstream.schemas.results import Origin
-from gaitstream.streams.cutting import cut
 
 SUBJECT = "p1"
 SHARED = Path(__file__).parents[3] / "shared"

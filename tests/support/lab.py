@@ -6,8 +6,8 @@ from functools import cache
 import numpy as np
 from msgspec.structs import replace
 
-from gaitstream.analysis.offline import Pipeline
-from gaitstream.schemas.batches import Cycle
+from gaitstream.analysis.pipeline import Pipeline
+from gaitstream.schemas.cycles import Cycle
 from gaitstream.schemas.lab import LabProfile
 from gaitstream.schemas.messages import Rows
 from gaitstream.schemas.results import Origin

@@ -4,7 +4,7 @@ import itertools
 import os
 from contextlib import suppress
 
-from gaitstream.ops import processes
+from gaitstream.ops.service import processes
 from gaitstream.schemas import InputError
 
 # Below those that the system hands out, and a range for each test process.

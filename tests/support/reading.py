@@ -4,8 +4,8 @@ from collections import defaultdict
 
 import numpy as np
 
+from gaitstream.recordings.recording import Recording
 from gaitstream.schemas.channels import parse_channel
-from gaitstream.streams.recording import Recording
 
 
 def opened(*paths, profile=None, site=None, **flags):

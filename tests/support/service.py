@@ -15,9 +15,9 @@ import msgspec
 import pyarrow.parquet
 from prometheus_client.parser import text_string_to_metric_families
 
+from gaitstream.archive.listing import NOTICE_SUFFIX
 from gaitstream.schemas.results import TABLES
 from gaitstream.streams import Publisher, kafka, subscribe
-from gaitstream.streams.storage.listing import NOTICE_SUFFIX
 from support.ports import free_port
 
 GAITSTREAM = str(Path(sys.executable).with_name("gaitstream"))

@@ -5,8 +5,8 @@ from unittest.mock import patch
 import numpy as np
 from scipy.spatial.transform import Rotation
 
+from gaitstream.recordings.plain_writer import write_plain
 from gaitstream.schemas.messages import Rows
-from gaitstream.streams.plain_writer import write_plain
 from gaitstream.streams.simulator import Simulation, Walker
 from gaitstream.streams.simulator.curves import Pose
 from gaitstream.streams.simulator.scene import Scene

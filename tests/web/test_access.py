@@ -6,7 +6,7 @@ from urllib.parse import urlencode
 
 import pytest
 
-from gaitstream.ops.tokens import create_token, revoke_token
+from gaitstream.ops.service.tokens import create_token, revoke_token
 from gaitstream.web.app import ROUTES
 from support.clinic import alert_row, store, subject_row, usual_days, web_server
 from support.service import run

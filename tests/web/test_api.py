@@ -9,8 +9,8 @@ import jsonschema
 import pytest
 from openapi_spec_validator import validate
 
+from gaitstream.archive import reader as archive_module
 from gaitstream.schemas.results import Quality
-from gaitstream.streams import archive as archive_module
 from support.clinic import MIDNIGHT, NOW, alert_row, day_row, store, stride_row, subject_row, usual_days, web_server
 
 API = "/api/v1/subjects"

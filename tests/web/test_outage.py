@@ -2,7 +2,7 @@
 
 import asyncio
 
-from gaitstream.ops.kafka.broker import LocalKafka
+from gaitstream.ops.service.kafka.broker import LocalKafka
 from gaitstream.streams.kafka import ensure_topics
 from support.clinic import web_server
 from support.ports import free_port

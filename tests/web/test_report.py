@@ -10,9 +10,9 @@ import pyarrow as pa
 import pyarrow.parquet
 import pytest
 
-from gaitstream.ops.report import write_report
+from gaitstream.archive.reader import Archive
+from gaitstream.ops.files.report import write_report
 from gaitstream.schemas import InputError
-from gaitstream.streams.archive import Archive
 from gaitstream.streams.simulator import Simulation, Walker
 from gaitstream.web.pages.plots import linear_axis, log_axis
 from gaitstream.web.pages.trends import trends_of

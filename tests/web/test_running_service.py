@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 from selenium.webdriver.common.by import By
 
-from gaitstream.analysis.offline import Pipeline
-from gaitstream.ops.tokens import create_token, revoke_token
+from gaitstream.analysis.pipeline import Pipeline
+from gaitstream.ops.service.tokens import create_token, revoke_token
 from gaitstream.schemas import Profile
 from gaitstream.schemas.results import Origin
 from gaitstream.streams.simulator import Simulation, Walker

@@ -5,7 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from gaitstream.ops.tokens import create_token, remove_subject_tokens, revoke_token
+from gaitstream.ops.service.tokens import create_token, remove_subject_tokens, revoke_token
 from gaitstream.schemas import InputError
 from gaitstream.web.access.tokens import Keyring, fingerprint, read_tokens
 from support.service import succeed

@@ -9,6 +9,7 @@ from aiohttp import web
 from msgspec import Meta, Struct
 from msgspec.structs import replace
 
+from ...recordings.cutting import cut
 from ...schemas.channels import Setting, setting_of
 from ...schemas.errors import InputError
 from ...schemas.instants import SECOND_US, to_us
@@ -26,7 +27,6 @@ from ...schemas.record import doc
 from ...schemas.subjects import Profile, SubjectId
 from ...schemas.topics import INPUTS
 from ...schemas.versions import MESSAGE_VERSION
-from ...streams.cutting import cut
 from ..refusal import RefusalError
 from ..routing import Call, Route, json_response
 

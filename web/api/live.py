@@ -9,7 +9,7 @@ from msgspec import Struct
 
 from ...schemas.errors import suggest
 from ...schemas.record import doc
-from ..link import LIVE_TABLES
+from ..connection import LIVE_TABLES
 from ..refusal import RefusalError
 from ..routing import Call, Route
 

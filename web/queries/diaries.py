@@ -10,9 +10,9 @@ import msgspec
 import pyarrow as pa
 import pyarrow.compute
 
+from ...archive.parquet import Footer, arrow_schema, read_footer
+from ...archive.reader import Archive, retrying
 from ...schemas.trends import Day
-from ...streams.archive import Archive, retrying
-from ...streams.parquet import Footer, arrow_schema, read_footer
 from .digest import N_READERS, Stamp, read_newest, stamps_of
 from .sql import newest, records
 

@@ -7,10 +7,10 @@ from datetime import date
 import pyarrow as pa
 import pyarrow.dataset
 
+from ...archive.listing import current_files
+from ...archive.parquet import arrow_schema, read_footer
+from ...archive.reader import Archive, retrying
 from ...schemas.results import TABLES
-from ...streams.archive import Archive, retrying
-from ...streams.parquet import arrow_schema, read_footer
-from ...streams.storage.listing import current_files
 from .sql import newest
 
 Stamp = tuple[str, int, int]  # A file's path, size and time.

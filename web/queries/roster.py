@@ -10,10 +10,10 @@ import pyarrow as pa
 import pyarrow.compute
 from msgspec import Struct
 
+from ...archive.reader import Archive
 from ...schemas.channels import Setting
 from ...schemas.record import doc
 from ...schemas.trends import Alert, AlertKind, Subject
-from ...streams.archive import Archive
 from .diaries import Diaries
 from .digest import Digest
 from .sql import records, select

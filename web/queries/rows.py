@@ -7,9 +7,9 @@ from functools import partial
 
 import pyarrow as pa
 
+from ...archive.parquet import arrow_schema
+from ...archive.reader import Archive, retrying
 from ...schemas.results import TABLES
-from ...streams.archive import Archive, retrying
-from ...streams.parquet import arrow_schema
 from .digest import dates_of
 from .sql import REVISED, newest, select
 

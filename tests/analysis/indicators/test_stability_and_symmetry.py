@@ -3,7 +3,7 @@ import pytest
 from scipy.signal import lfilter
 from scipy.spatial.transform import Rotation
 
-from gaitstream.analysis.waves import AUTO, LYAPUNOV_DELAY, LYAPUNOV_DIM, LYAPUNOV_KANTZ
+from gaitstream.analysis.gait.strides.waves import AUTO, LYAPUNOV_DELAY, LYAPUNOV_DIM, LYAPUNOV_KANTZ
 from gaitstream.kernels.fluctuation import dfa, fractional_noise
 from support.cycles import PHASE, cycles, in_step, last, named, params, results, swinging, withheld
 from support.systems import linear_states

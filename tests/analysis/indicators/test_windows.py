@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from gaitstream.analysis.indicators.engine import IndicatorEngine
-from gaitstream.analysis.indicators.packing import pack_wave, unpack_waves
+from gaitstream.analysis.indicators.windows.packing import pack_wave, unpack_waves
 from gaitstream.kernels import dfa, divergence_curve
 from gaitstream.kernels.divergence import curve_slope
 from gaitstream.streams.simulator import Simulation, Walker

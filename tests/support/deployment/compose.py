@@ -4,7 +4,7 @@ import asyncio
 import re
 from tempfile import mkdtemp
 
-from gaitstream.ops.kafka.broker import LocalKafka
+from gaitstream.ops.service.kafka.broker import LocalKafka
 from gaitstream.schemas.settings import AGENTS
 from support.ports import free_port
 

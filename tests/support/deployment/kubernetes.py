@@ -6,8 +6,8 @@ import subprocess
 from pathlib import Path
 from tempfile import mkdtemp
 
-from gaitstream.ops.kafka.broker import LocalKafka
-from gaitstream.ops.kafka.install import java_command
+from gaitstream.ops.service.kafka.broker import LocalKafka
+from gaitstream.ops.service.kafka.install import java_command
 from gaitstream.schemas.settings import AGENTS
 from gaitstream.streams.kafka import ensure_topics
 from support.archive_agent import SECRET_KEY, local_s3

@@ -1,0 +1,1 @@
+"""What all agents share: the runner, its transactions and state, and the glue to Faust."""

@@ -1,0 +1,138 @@
+"""The runner that all agents share: a task for each partition that Faust assigns."""
+
+import asyncio
+import logging
+import math
+import time
+from collections.abc import Iterable, Mapping
+
+from aiokafka import AIOKafkaConsumer, TopicPartition
+from aiokafka.errors import KafkaError
+
+from ...schemas.settings import WorkerSettings
+from ...streams import kafka
+from .metrics import Metrics
+from .outbox import Delivery
+from .stage import Stage
+from .state import MAX_MARKERS
+from .task import Task
+
+log = logging.getLogger(__name__)
+
+_CLOSE_TIMEOUT_S = 20.0
+_IDLE_S = 2.0  # Longer than any agent takes between commits.
+_TURN_S = 0.005  # A commit needs dozens of turns of the event loop, and waits for this work in each.
+_STALLED_S = 5.0
+_STALLED_OFFSETS = 1000  # Read no more at a time, so that the lag is still reported.
+
+
+class Runner:
+    def __init__(
+        self,
+        name: str,
+        stage: type[Stage],
+        settings: WorkerSettings,
+        metrics: Metrics,
+        partition_counts: Mapping[str, int],
+        failure: asyncio.Future[BaseException],
+    ) -> None:
+        self.name, self.group, self.topics = name, f"gaitstream.{name}", stage.consumes
+        self.commit_interval_s = stage.commit_interval_s
+        self._stage, self._settings, self._metrics, self._counts = stage, settings, metrics, partition_counts
+        self._failure = failure
+        self._tasks: dict[TopicPartition, Task] = {}
+        self._running: dict[Task, asyncio.Task[None]] = {}
+        self._is_assigned = self._is_draining = False
+        self._waiting_since_s = math.inf  # For Faust to deliver anything.
+
+    @property
+    def is_ready(self) -> bool:
+        return self._is_assigned and all(task.opened.is_set() for task in self._tasks.values())
+
+    def fail(self, error: BaseException) -> None:
+        if not self._failure.done():
+            self._failure.set_result(error)
+
+    async def assign(self, partitions: Iterable[TopicPartition]) -> None:
+        await self.revoke()
+        if self._is_draining:
+            return
+        for partition in partitions:
+            task = Task(self._stage(partition, self._settings, self._metrics), self.group, self._counts)
+            self._tasks[partition], self._running[task] = task, asyncio.create_task(self._run(task))
+        self._is_assigned, self._waiting_since_s = True, time.monotonic()
+        log.info("The %s agent owns %d partitions.", self.name, len(self._tasks))
+
+    async def revoke(self) -> None:
+        """Checkpoint and give up every partition. One that comes back is loaded anew, like any other."""
+        tasks, self._tasks, self._is_assigned = self._tasks, {}, False
+        for partition, task in tasks.items():
+            task.close()
+            self._metrics.lag.remove(*partition)
+        if self._running:
+            _, stuck = await asyncio.wait(self._running.values(), timeout=_CLOSE_TIMEOUT_S)
+            if stuck:
+                self.fail(TimeoutError(f"Kafka did not take the {self.name} agent's checkpoint in time."))
+
+    async def deliver(self, deliveries: list[Delivery]) -> None:
+        """Handle what one fetch brought from one partition."""
+        self._waiting_since_s = math.inf
+        try:
+            task = self._tasks.get(deliveries[0].partition)
+            turn_began_s = time.monotonic()
+            for delivery in deliveries:
+                if task and not self._is_draining:
+                    await task.deliver(delivery)
+                if time.monotonic() - turn_began_s > _TURN_S:
+                    await asyncio.sleep(0)
+                    turn_began_s = time.monotonic()
+        except Exception as error:
+            self.fail(error)
+        finally:
+            self._waiting_since_s = time.monotonic()
+
+    def _is_stalled(self) -> bool:
+        return time.monotonic() - self._waiting_since_s > _STALLED_S
+
+    async def measure_lag(self, reader: AIOKafkaConsumer) -> None:
+        tasks = [task for task in self._tasks.values() if task.opened.is_set()]
+        ends = await reader.end_offsets([task.partition for task in tasks]) if tasks else {}
+        for task in tasks:
+            end = ends[task.partition]
+            # Faust never delivers a transaction marker, so those at the end would look like lag for ever.
+            if end - task.next_offset <= MAX_MARKERS and time.monotonic() - task.handled_at_s > _IDLE_S:
+                await task.read_until(end)
+            elif self._is_stalled():  # Faust lost the last messages in a rebalance, and no later one shows the hole.
+                await task.read_until(min(end, task.next_offset + _STALLED_OFFSETS))
+            if self._tasks.get(task.partition) is task:
+                self._metrics.lag.labels(*task.partition).set(max(0, end - task.next_offset))
+
+    async def drain(self, timeout_s: float) -> None:
+        """Work off what is in the partitions now, for as long as allowed, then checkpoint and give them up."""
+        self._is_draining = True
+        tasks = list(self._tasks.values())
+
+        async def catch_up(task: Task) -> None:
+            await task.opened.wait()
+            try:
+                await task.read_until(await kafka.written_end(self._settings.brokers, task.partition))
+            except Exception as error:
+                self.fail(error)
+
+        catching_up = [asyncio.create_task(catch_up(task)) for task in tasks]
+        if catching_up and (await asyncio.wait(catching_up, timeout=timeout_s))[1]:
+            log.info("The %s agent leaves a backlog in Kafka for the next start.", self.name)
+        await self.revoke()
+
+    async def _run(self, task: Task) -> None:
+        try:
+            await task.run()
+        except KafkaError as error:
+            if self._tasks.get(task.partition) is task or self._is_draining:
+                self.fail(error)
+            else:  # Its next owner was quicker, and replays from the last checkpoint.
+                log.warning("No last checkpoint for %s: %r", task.partition, error)
+        except Exception as error:
+            self.fail(error)
+        finally:
+            del self._running[task]

@@ -1,0 +1,169 @@
+"""One owned partition, processed exactly once. The order that makes it so:
+
+1. Start the partition's transactional producer. Its id is stable, so this fences the last owner and aborts
+   whatever that one left open.
+2. Only then read the snapshots and the progress record, committed messages only.
+3. At short intervals, one transaction holds the output and "emitted up to offset n".
+4. Now and then the transaction is also a checkpoint: it holds the changed snapshots and the group's offset.
+5. After a takeover, messages from the checkpoint up to n are handled again, and their output is thrown away.
+
+Any error ends the task and the worker with it. Nothing is retried in place, because the state may be ahead of Kafka.
+"""
+
+import asyncio
+import time
+from collections.abc import Mapping
+from contextlib import AsyncExitStack, aclosing, suppress
+
+from aiokafka import TopicPartition
+
+from ...schemas import snapshots as codec
+from ...schemas.topics import INPUTS
+from ...streams import kafka
+from .background import in_background
+from .outbox import Delivery, Outbox, Outgoing
+from .stage import Stage
+from .state import PROGRESS_KEY, Progress, fit_to_log, load_state
+from .transaction import transact
+
+_MAX_OUTBOX = 2000
+_MAX_BATCH_BYTES = 2**22  # Each batch of a checkpoint is a round trip, for which the next events wait.
+_TRANSACTION_TIMEOUT_MS = 60_000
+
+
+class Task:
+    def __init__(self, stage: Stage, group: str, partition_counts: Mapping[str, int]) -> None:
+        self.partition: TopicPartition = stage.partition
+        self.next_offset = 0
+        self.handled_at_s = time.monotonic()
+        self.opened = asyncio.Event()
+        self._stage, self._group, self._counts = stage, group, partition_counts
+        self._brokers = stage.settings.brokers
+        self._state = stage.state
+        self._progress = Progress()
+        self._outbox = Outbox()
+        self._dirty_since_s: float | None = None
+        self._has_had_a_delivery = self._is_closed = False
+        self._closing = asyncio.Event()
+        self._working = asyncio.Lock()  # Held while the stage runs.
+        self._committing = asyncio.Lock()
+
+    async def run(self) -> None:
+        """Own the partition until `close`."""
+        async with AsyncExitStack() as exits:
+            exits.callback(self._end)
+            self._producer = await exits.enter_async_context(
+                kafka.producer(
+                    self._brokers,
+                    max_batch_size=_MAX_BATCH_BYTES,
+                    transactional_id=f"{self._group}.{self.partition.topic}.{self.partition.partition}",
+                    transaction_timeout_ms=_TRANSACTION_TIMEOUT_MS,
+                )
+            )
+            await self._restore()
+            exits.callback(self._stage.close)
+            self.opened.set()
+            while not self._closing.is_set():
+                with suppress(TimeoutError):
+                    await asyncio.wait_for(self._closing.wait(), self._stage.commit_interval_s)
+                await self._commit()
+            await self._commit(last=True)
+
+    def close(self) -> None:
+        """Have `run` commit a last checkpoint and return."""
+        self._closing.set()
+
+    async def deliver(self, delivery: Delivery) -> None:
+        await self.opened.wait()
+        # Faust can lose messages around a rebalance, so a hole is read here. Between agents, transaction markers
+        # leave a hole before most messages, and only the one before the first is checked.
+        if not self._has_had_a_delivery or self.partition.topic in INPUTS.values():
+            await self.read_until(delivery.offset)
+        self._has_had_a_delivery = True
+        await self._handle(delivery)
+
+    async def read_until(self, stop: int) -> None:
+        """Handle all messages before the offset `stop`, without waiting for Faust to bring them."""
+        if self.next_offset >= stop or self._is_closed:
+            return
+        async with aclosing(kafka.read_partition(self._brokers, self.partition, self.next_offset, stop)) as records:
+            async for record in records:
+                await self._handle(Delivery.of(record))
+                if self._is_closed:
+                    return
+        async with self._working:
+            self.next_offset = max(self.next_offset, stop)
+
+    async def _restore(self) -> None:
+        self._progress, snapshots = await load_state(self._stage)
+        if (progress := await fit_to_log(self._stage, self._progress)) != self._progress:
+            record = Outgoing(self._state.topic, PROGRESS_KEY.encode(), codec.dump(progress), self._state.partition)
+            await transact(self._producer, [record], self._counts, self._group, {self.partition: progress.checkpoint})
+            self._progress = progress
+        self.next_offset = self._progress.checkpoint
+        await asyncio.to_thread(self._stage.restore, snapshots)
+
+    async def _handle(self, delivery: Delivery) -> None:
+        async with self._working:
+            if delivery.offset < self.next_offset or self._is_closed:
+                return
+            outbox = self._outbox if delivery.offset >= self._progress.emitted else Outbox()
+            try:
+                if self._stage.is_slow:
+                    await in_background(self._stage.handle, delivery, outbox)
+                else:
+                    self._stage.handle(delivery, outbox)
+            except BaseException:
+                self._is_closed = True  # Half a message must never be committed.
+                raise
+            outbox.arrivals_s.append(delivery.arrived_s)
+            self.next_offset, self.handled_at_s = delivery.offset + 1, time.monotonic()
+            self._dirty_since_s = self._dirty_since_s or self.handled_at_s
+        if len(self._outbox) >= _MAX_OUTBOX:
+            await self._commit()
+
+    async def _commit(self, *, last: bool = False) -> None:
+        async with self._committing:
+            if self._is_closed:
+                return
+            try:
+                await self._commit_locked(last)
+            except BaseException:
+                self._is_closed = True
+                raise
+
+    async def _commit_locked(self, last: bool) -> None:
+        async with self._working:
+            if self._is_closed:
+                return
+            self._is_closed = last
+            self._stage.on_timer(self._outbox)
+            outbox, self._outbox = self._outbox, Outbox()
+            offset, snapshots = self.next_offset, None
+            if self._is_checkpoint_due(last):
+                self._dirty_since_s = None
+                in_thread = in_background if self._stage.is_slow else asyncio.to_thread
+                snapshots = await in_thread(self._stage.checkpoint, offset)
+
+        if len(outbox) or snapshots is not None:
+            checkpoint = self._progress.checkpoint if snapshots is None else offset
+            progress = Progress(checkpoint, max(offset, self._progress.emitted))
+            records = list(outbox.records(self.partition, self._stage.produces, self._counts))
+            for key, value in {**(snapshots or {}), PROGRESS_KEY: codec.dump(progress)}.items():
+                records.append(Outgoing(self._state.topic, key.encode(), value, self._state.partition))
+            offsets = {} if snapshots is None else {self.partition: offset}
+            await transact(self._producer, records, self._counts, self._group, offsets)
+            self._progress = progress
+        if snapshots is not None:
+            await asyncio.to_thread(self._stage.on_checkpoint_committed)
+        outbox.count(self._stage.metrics, self.partition.topic, time.time())
+
+    def _is_checkpoint_due(self, last: bool) -> bool:
+        if self._dirty_since_s is None:
+            return False
+        now_s = time.monotonic()
+        return last or self._stage.wants_checkpoint(now_s - self._dirty_since_s, now_s - self.handled_at_s)
+
+    def _end(self) -> None:
+        self._is_closed = True
+        self.opened.set()  # Nobody may wait for a task that failed to open.

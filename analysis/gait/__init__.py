@@ -1,0 +1,1 @@
+"""The gait engine: samples in; events, strides, bouts, intents, wear and quality out."""

@@ -1,0 +1,73 @@
+"""A detector together with the record of when it had data."""
+
+import numpy as np
+from msgspec import Struct
+from numpy.typing import NDArray
+
+from ....kernels.grid import CELL_US
+from ....schemas.findings import Finding
+from ....schemas.instants import SECOND_US, to_us
+from ..timing.frames import Frames
+from ..timing.limits import BRIDGE_US
+from .detector import Footfall
+from .registry import AnyDetector
+
+_STOPPED_US = to_us(10)  # A gap is reported when it ends, or after this long.
+_OPEN = 2**62
+
+
+class Sensor(Struct):
+    detector: AnyDetector
+    spans: list[tuple[int, int]] = []  # Recent [start, end) with usable data. The last ends at _OPEN while it lasts.
+    unreported_gap_us: int | None = None
+
+    def advance(self, frames: Frames) -> tuple[list[Footfall], list[Finding]]:
+        findings = self._watch(self.detector.usable(frames), frames.start)
+        latency_us = self.detector.latency_us
+        found = self.detector.advance(frames)
+        return [one for one in found if one.detected_us - one.time_us <= latency_us[one.kind]], findings
+
+    def pause(self) -> None:
+        """The subject stopped sending altogether, which is no fault of this sensor."""
+        self.spans, self.unreported_gap_us = [], None
+
+    def covers(self, start_us: int, end_us: int) -> bool:
+        for first_us, stop_us in reversed(self.spans):
+            if first_us <= start_us:
+                return end_us < stop_us
+        return False
+
+    def edges(self, start_us: int, end_us: int) -> list[int]:
+        """The times in (start_us, end_us] at which data began or stopped."""
+        return [edge for span in self.spans for edge in span if start_us < edge <= end_us]
+
+    def forget(self, before_us: int) -> None:
+        while self.spans and self.spans[0][1] < before_us:
+            del self.spans[0]
+
+    def _watch(self, usable: NDArray[np.bool_], start: int) -> list[Finding]:
+        was_usable = bool(self.spans) and self.spans[-1][1] == _OPEN
+        if was_usable and np.count_nonzero(usable) == len(usable):
+            return []
+        findings = []
+        for row in np.flatnonzero(np.diff(usable, prepend=was_usable)).tolist():
+            time_us = (start + row) * CELL_US
+            if usable[row]:
+                findings += self._report_gap(time_us)
+                self.spans.append((time_us, _OPEN))
+            else:
+                self.spans[-1], self.unreported_gap_us = (self.spans[-1][0], time_us), time_us
+        last_us = (start + len(usable) - 1) * CELL_US
+        if self.unreported_gap_us is not None and last_us - self.unreported_gap_us >= _STOPPED_US:
+            findings += self._report_gap(last_us)
+        return findings
+
+    def _report_gap(self, until_us: int) -> list[Finding]:
+        since_us, self.unreported_gap_us = self.unreported_gap_us, None
+        if since_us is None or until_us - since_us < BRIDGE_US // 2:  # Shorter is a restart, such as for a new unit.
+            return []
+        site = self.detector.site
+        if until_us - since_us >= _STOPPED_US:
+            return [Finding(since_us, site, "gap", f"No usable samples for {_STOPPED_US // SECOND_US} s or more.")]
+        duration_s = (until_us - since_us) / SECOND_US
+        return [Finding(since_us, site, "gap", f"No usable samples for {duration_s:.2f} s.", duration_s)]

@@ -1,0 +1,1 @@
+"""From events to strides and bouts, and what the indicators get to see of each stride."""

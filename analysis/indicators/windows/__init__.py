@@ -1,0 +1,1 @@
+"""What is kept of a subject's strides and standing, and when a window is due."""

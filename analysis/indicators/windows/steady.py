@@ -1,0 +1,48 @@
+"""Which strides are steady. A turn or a stumble would otherwise pass for poor control."""
+
+import numpy as np
+
+from ....kernels.dynamics.intervals import median
+from ....schemas.results import Stride
+from ..entry import Gait
+from .feet import DROPOUT, STRIDE_LENGTH, TURN, chosen_rows
+
+MAX_TURN_DEG = 20.0
+MAX_ROBUST_SDS = 4.0
+# Of the median: in a very even walk, four SDs would drop strides that are plainly normal.
+_MIN_TIME_TOLERANCE = 0.05
+_MIN_LENGTH_TOLERANCE = 0.15  # A stride that starts or ends a walk can take the usual time for half the length.
+_SD_PER_MAD = 1.4826
+_MAX_RUNNING_STANCE = 0.5  # Of the stride: with less, there is a flight phase.
+
+
+def gait_of(stride: Stride) -> Gait | None:
+    """None on stairs and ramps. Without a mode, a flight phase tells running from walking."""
+    if stride.mode is None:
+        flies = stride.double_support_s == 0 and (stride.stance_s or np.inf) < _MAX_RUNNING_STANCE * stride.duration_s
+        return "run" if flies else "level"
+    return "level" if stride.mode == "level" else "run" if stride.mode == "run" else None
+
+
+def flaw_of(stride: Stride) -> str | None:
+    """Why a stride enters no window."""
+    if abs(stride.turn_deg or 0.0) > MAX_TURN_DEG:
+        return TURN
+    return DROPOUT if stride.bridged_s else None
+
+
+def without_outliers(rows: np.ndarray) -> np.ndarray:
+    """Of these kept strides, those that are not far from the median stride time, nor from the median length."""
+    if not len(rows):
+        return rows
+    is_steady = _is_usual(rows["end_us"] - rows["start_us"], _MIN_TIME_TOLERANCE)
+    if (has_length := np.isfinite(rows[STRIDE_LENGTH])).any():
+        is_steady[has_length] &= _is_usual(rows[STRIDE_LENGTH][has_length], _MIN_LENGTH_TOLERANCE)
+    return chosen_rows(rows, is_steady)
+
+
+def _is_usual(values: np.ndarray, min_tolerance: float) -> np.ndarray:
+    middle = median(values)
+    deviations = np.abs(values - middle)
+    is_usual: np.ndarray = deviations <= max(MAX_ROBUST_SDS * _SD_PER_MAD * median(deviations), min_tolerance * middle)
+    return is_usual

@@ -1,0 +1,1 @@
+"""Jobs on recordings and their tables, with no broker."""

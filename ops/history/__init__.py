@@ -1,0 +1,1 @@
+"""Jobs that change what is stored about a subject."""

@@ -1,0 +1,67 @@
+"""`repartition`: more partitions, with each subject's snapshots moved to where its messages will arrive.
+
+The state topics grow first and the consumed ones last. In between no worker starts, since their counts differ, so
+running the command again finishes what a crash interrupted.
+"""
+
+from contextlib import aclosing
+
+from aiokafka import TopicPartition
+
+from ...agents.runtime.outbox import Outgoing
+from ...agents.runtime.state import PROGRESS_KEY, Progress, read_latest
+from ...agents.runtime.transaction import partition_of, transact
+from ...schemas import snapshots as codec
+from ...schemas.errors import InputError
+from ...schemas.settings import AGENTS
+from ...schemas.topics import CONSUMED, ROWS, STATES, state_topic
+from ...streams import kafka
+
+_BY_SUBJECT = tuple(topic for topic in CONSUMED if topic != ROWS)  # The archive's state belongs to its partition.
+_NAME = "gaitstream.repartition"
+
+
+async def repartition(brokers: str, n_partitions: int) -> int:
+    """Returns how many snapshots moved."""
+    counts = await kafka.existing_topics(brokers, [*CONSUMED, *STATES])
+    if n_partitions < max(counts.values()):
+        raise InputError(f"The topics have {max(counts.values())} partitions, and Kafka cannot remove any.")
+    if busy := await kafka.groups_with_members(brokers, [f"gaitstream.{name}" for name in (*AGENTS, "raw")]):
+        raise InputError(f"Workers are still running in {', '.join(busy)}. Stop the senders, and then all workers.")
+    for topic in _BY_SUBJECT:
+        for number in range(counts[topic]):
+            await _check_worked_off(brokers, TopicPartition(topic, number))
+
+    await kafka.add_partitions(brokers, [name for name in STATES if counts[name] < n_partitions], n_partitions)
+    n_moved = 0
+    async with kafka.producer(brokers, transactional_id=_NAME) as producer:
+        for topic in _BY_SUBJECT:
+            for number in range(counts[topic]):
+                state = TopicPartition(state_topic(topic), number)
+                moves = _moves(state, await read_latest(brokers, state), n_partitions)
+                if moves:
+                    await transact(producer, moves, {}, _NAME, {})
+                n_moved += len(moves) // 2
+    await kafka.add_partitions(brokers, [name for name in CONSUMED if counts[name] < n_partitions], n_partitions)
+    return n_moved
+
+
+async def _check_worked_off(brokers: str, partition: TopicPartition) -> None:
+    stored = await read_latest(brokers, TopicPartition(state_topic(partition.topic), partition.partition))
+    progress = codec.load(stored[PROGRESS_KEY], Progress) if PROGRESS_KEY in stored else Progress()
+    async with aclosing(kafka.read_partition(brokers, partition, progress.checkpoint)) as unhandled:
+        async for _ in unhandled:
+            raise InputError(
+                f"{partition.topic} has messages in partition {partition.partition} that no snapshot holds yet. With "
+                "the senders stopped, run a worker until its lag is 0, and stop it with SIGTERM."
+            )
+
+
+def _moves(state: TopicPartition, snapshots: dict[str, bytes], n_partitions: int) -> list[Outgoing]:
+    moves = []
+    for key, snapshot in snapshots.items():
+        target = partition_of(key.partition("/")[0].encode(), n_partitions)
+        if key != PROGRESS_KEY and target != state.partition:
+            moves.append(Outgoing(state.topic, key.encode(), snapshot, target))
+            moves.append(Outgoing(state.topic, key.encode(), None, state.partition))
+    return moves

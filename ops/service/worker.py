@@ -1,0 +1,62 @@
+"""`worker`: the agents, with their health and metrics on HTTP."""
+
+import asyncio
+import logging
+import os
+import sys
+from typing import NoReturn
+
+from ...agents.runtime.metrics import Metrics
+from ...agents.service import Agents
+from ...agents.webhook import Webhook
+from ...archive.store import Store
+from ...recordings.alert_settings import read_alert_settings
+from ...schemas.errors import InputError
+from ...schemas.settings import WorkerSettings
+from ...streams import kafka
+from ...web.status import serve_status
+from .processes import stop_on_signals
+from .warm_up import warm_up
+
+log = logging.getLogger(__name__)
+
+
+def run_worker(settings: WorkerSettings) -> NoReturn:
+    """Work until a signal or an error, then end the process at once.
+
+    All that matters is committed by then, or must not be. Faust's threads and a producer that has lost its broker
+    would hold up an orderly exit, and with it the takeover.
+    """
+    status = 0
+    try:
+        asyncio.new_event_loop().run_until_complete(_work(settings))
+    except InputError as error:
+        print(f"gaitstream: {error}", file=sys.stderr)
+        status = 2
+    except Exception:
+        log.exception("The worker stops. Nothing is lost: the next one replays from the last checkpoint.")
+        status = 1
+    sys.stderr.flush()
+    os._exit(status)
+
+
+async def _work(settings: WorkerSettings) -> None:
+    stop = stop_on_signals()
+    if "archive" in settings.agents:
+        Store(settings.archive_dir).check_writable()
+    alert_settings = read_alert_settings(settings.alert_settings)
+    webhook = Webhook.configured(alert_settings) if "trend" in settings.agents else None
+    metrics = Metrics(alert_settings.subject_gauges)
+    agents = Agents(settings, metrics)
+    async with serve_status(settings.http_host, settings.http_port, metrics, agents.why_not_ready) as port:
+        log.info("Health and metrics are at http://%s:%d/metrics", settings.http_host, port)
+        partition_counts = await kafka.ensure_topics(settings.brokers, settings.partitions)
+        if set(settings.agents) != {"archive"}:
+            await asyncio.to_thread(warm_up)
+        if stop.is_set():
+            return
+        jobs = [asyncio.create_task(agents.run(partition_counts, stop))]
+        if webhook:
+            jobs.append(asyncio.create_task(webhook.run(settings.brokers, metrics)))
+        for job in (await asyncio.wait(jobs, return_when=asyncio.FIRST_COMPLETED))[0]:
+            job.result()

@@ -1,1 +1,0 @@
-"""Recordings and profiles, from files."""

@@ -1,1 +1,0 @@
-"""The archive's files, in a folder or on S3. docs/archive.md says what readers may rely on."""
