@@ -11,13 +11,13 @@ from ..archive.jobs import Job
 from ..archive.parquet import by_folder, encode_table, to_table
 from ..archive.staging import Staged, Staging
 from ..archive.store import Store
-from ..schemas import snapshots as codec
-from ..schemas.chain import Row
+from ..schemas.chain import EncodedResult
 from ..schemas.controls import Erase
 from ..schemas.errors import InputError
 from ..schemas.messages import Tick
 from ..schemas.orders import ORDER_KEY, Order, Selection
 from ..schemas.results import TABLES, Result
+from ..schemas.snapshots import dump, load
 from ..schemas.topics import ROWS
 from ..schemas.versions import BATCH_VERSION, RESULT_VERSION, check_version, stated_version
 from .runtime.outbox import Delivery, Outbox
@@ -43,8 +43,8 @@ class ArchiveStage(Stage):
     def restore(self, snapshots: dict[str, bytes]) -> None:
         self._files = Staging(Store(self.settings.archive_dir), str(self.partition.partition))
         self._compactor = Compactor(self._files)
-        self._staged = codec.load(snapshots[STAGED_KEY], Staged) if STAGED_KEY in snapshots else Staged()
-        self._jobs = codec.load(snapshots[_JOBS_KEY], list[Job]) if _JOBS_KEY in snapshots else []
+        self._staged = load(snapshots[STAGED_KEY], Staged) if STAGED_KEY in snapshots else Staged()
+        self._jobs = load(snapshots[_JOBS_KEY], list[Job]) if _JOBS_KEY in snapshots else []
         self._pending: list[Result] = []
         self._orders: list[tuple[list[Result], Order]] = []  # Each with the rows that came before it.
         self._staged_rows: Counter[str] = Counter()
@@ -63,12 +63,12 @@ class ArchiveStage(Stage):
                 outbox.reject(delivery, None, "undecodable", f"Not an order: {error}")
         else:
             for link in decode_batch(delivery, outbox):
-                if isinstance(link, Row):
+                if isinstance(link, EncodedResult):
                     self._take_row(link, delivery, outbox)
                 elif isinstance(link, Erase):
                     self._take_order(Order(remove=Selection(subject=link.subject, setting=link.setting)))
 
-    def _take_row(self, row: Row, delivery: Delivery, outbox: Outbox) -> None:
+    def _take_row(self, row: EncodedResult, delivery: Delivery, outbox: Outbox) -> None:
         if row.table not in _DECODERS:
             raise InputError(f"{ROWS} holds rows of {row.table!r}, a table this gaitstream does not know. Upgrade it.")
         try:
@@ -102,7 +102,7 @@ class ArchiveStage(Stage):
             self._jobs.append(Job(order))
         self._stage(self._pending)
         self._orders, self._pending, self._wake_at_s, self._is_woken = [], [], 0.0, False
-        return {STAGED_KEY: codec.dump(self._staged), **({_JOBS_KEY: codec.dump(self._jobs)} if has_jobs else {})}
+        return {STAGED_KEY: dump(self._staged), **({_JOBS_KEY: dump(self._jobs)} if has_jobs else {})}
 
     def on_checkpoint_committed(self) -> None:
         self._files.publish(self._staged)

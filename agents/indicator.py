@@ -6,7 +6,7 @@ import msgspec
 
 from ..analysis.indicators.engine import IndicatorEngine
 from ..schemas.controls import Erase
-from ..schemas.cycles import Cycle, Item, RecordingEnded
+from ..schemas.cycles import Cycle, IndicatorInput, RecordingEnded
 from ..schemas.results import Origin
 from ..schemas.topics import CYCLES, TRENDS
 from .runtime.engines import Engines
@@ -28,14 +28,14 @@ class IndicatorStage(Stage):
 
     def handle(self, delivery: Delivery, outbox: Outbox) -> None:
         for link in decode_batch(delivery, outbox):
-            if isinstance(link, Item):
+            if isinstance(link, IndicatorInput):
                 self._analyse(link, delivery, outbox)
             elif isinstance(link, Erase):
                 self._engines.remove(f"{link.subject}/{link.setting}")
-            if isinstance(link, RecordingEnded) or not isinstance(link, Item):
+            if isinstance(link, RecordingEnded) or not isinstance(link, IndicatorInput):
                 outbox.onward.append(link)
 
-    def _analyse(self, item: Item, delivery: Delivery, outbox: Outbox) -> None:
+    def _analyse(self, item: IndicatorInput, delivery: Delivery, outbox: Outbox) -> None:
         about = item.stride if isinstance(item, Cycle) else item
         origin = Origin(about.subject, about.setting)
         key = "/".join(origin)

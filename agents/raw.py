@@ -9,12 +9,12 @@ from ..archive.compaction import Compactor
 from ..archive.raw import RAW, RawMessage, encode_raw, raw_folder
 from ..archive.staging import Staged, Staging
 from ..archive.store import Store
-from ..schemas import snapshots as codec
 from ..schemas.controls import Erase, decode_control
 from ..schemas.errors import MessageError
 from ..schemas.instants import to_us
 from ..schemas.messages import decode_message
 from ..schemas.results import Origin
+from ..schemas.snapshots import dump, load
 from ..schemas.topics import INPUTS, raw_state_topic
 from .archive import QUIET_S, STAGED_KEY, UPKEEP_S
 from .runtime.outbox import Delivery, Outbox
@@ -38,7 +38,7 @@ class RawStage(Stage):
         self._setting = _SETTINGS[self.partition.topic]
         self._files = Staging(Store(self.settings.archive_dir), f"{self._setting}{self.partition.partition}")
         self._compactor = Compactor(self._files)
-        self._staged = codec.load(snapshots[STAGED_KEY], Staged) if STAGED_KEY in snapshots else Staged()
+        self._staged = load(snapshots[STAGED_KEY], Staged) if STAGED_KEY in snapshots else Staged()
         self._pending: list[RawMessage] = []
         self._erased: set[str] = set()
         self._n_bytes = self._n_staged = 0
@@ -77,7 +77,7 @@ class RawStage(Stage):
             self._files.add(self._staged, folder, encode_raw(messages))
             self._compactor.watch(folder)
         self._n_staged, self._pending, self._erased, self._n_bytes = len(self._pending), [], set(), 0
-        return {STAGED_KEY: codec.dump(self._staged)}
+        return {STAGED_KEY: dump(self._staged)}
 
     def on_checkpoint_committed(self) -> None:
         self._files.publish(self._staged)

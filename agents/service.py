@@ -20,7 +20,7 @@ from .indicator import IndicatorStage
 from .raw import RawStage
 from .runtime.faust_app import build_app
 from .runtime.metrics import Metrics
-from .runtime.runner import Runner
+from .runtime.runner import AgentRunner
 from .runtime.stage import Stage
 from .trend import TrendStage
 
@@ -41,7 +41,7 @@ _LEAVE_GROUP_S = 3.0
 class Agents:
     def __init__(self, settings: WorkerSettings, metrics: Metrics) -> None:
         self._settings, self._metrics = settings, metrics
-        self._runners: list[Runner] = []
+        self._runners: list[AgentRunner] = []
         self._kafka_answers = False
 
     def why_not_ready(self) -> str | None:
@@ -55,12 +55,12 @@ class Agents:
         settings = self._settings
         failure: asyncio.Future[BaseException] = asyncio.get_running_loop().create_future()
         self._runners = [
-            Runner(name, _STAGES[name], settings, self._metrics, partition_counts, failure)
+            AgentRunner(name, _STAGES[name], settings, self._metrics, partition_counts, failure)
             for name in AGENTS
             if name in settings.agents
         ]
         if settings.raw_archive and "archive" in settings.agents:
-            self._runners.append(Runner(RAW, RawStage, settings, _apart(self._metrics), partition_counts, failure))
+            self._runners.append(AgentRunner(RAW, RawStage, settings, _apart(self._metrics), partition_counts, failure))
         apps = [build_app(runner, settings.brokers) for runner in self._runners]
         async with kafka.consumer(settings.brokers, request_timeout_ms=_PROBE_TIMEOUT_MS) as reader:
             watchers = [asyncio.create_task(_run_app(app, stop)) for app in apps]

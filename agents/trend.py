@@ -8,7 +8,7 @@ import msgspec
 
 from ..analysis.trends.engine import Input, TrendEngine, Used
 from ..recordings.alert_settings import read_alert_settings
-from ..schemas.chain import Link, Review, Row
+from ..schemas.chain import EncodedResult, Link, Review
 from ..schemas.controls import Acknowledge, Control, Erase
 from ..schemas.instants import to_us
 from ..schemas.results import Origin
@@ -59,7 +59,7 @@ class TrendStage(Stage):
 
     def handle(self, delivery: Delivery, outbox: Outbox) -> None:
         for link in decode_batch(delivery, outbox):
-            if isinstance(link, Row | Control):
+            if isinstance(link, EncodedResult | Control):
                 outbox.onward.append(link)
             if isinstance(link, Erase):
                 self._engines.remove(key := f"{link.subject}/{link.setting}")
@@ -118,7 +118,7 @@ class TrendStage(Stage):
 
 def _read(link: Link) -> Input | None:
     """Events, which are nearly half of all rows, pass unread."""
-    if not isinstance(link, Row):
+    if not isinstance(link, EncodedResult):
         return link if isinstance(link, Input) else None
     try:
         return _DECODERS[link.table].decode(link.text) if link.table in _DECODERS else None

@@ -5,7 +5,7 @@ from ..schemas.chain import Pulse
 from ..schemas.messages import Message, ModelUpdate
 from ..schemas.models import Model
 from ..schemas.results import Origin
-from .gait.engine import GaitEngine, Output
+from .gait.engine import GaitEngine, GaitOutput
 from .gait.pulse import feed_with_pulse
 from .indicators.engine import IndicatorEngine
 from .trends.engine import Input, TrendEngine
@@ -18,7 +18,7 @@ class Pipeline:
         self.indicators = IndicatorEngine(origin)
         self.trends, self.alert_settings = TrendEngine(origin), AlertSettings()
 
-    def feed(self, message: Message, arrived_us: int | None = None) -> Output:
+    def feed(self, message: Message, arrived_us: int | None = None) -> GaitOutput:
         """The gait engine's output, with what the later engines make of it added to its results."""
         out, links = feed_with_pulse(self.gait, message, arrived_us)
         passed_on: list[object] = [*out.results]

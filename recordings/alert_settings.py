@@ -9,7 +9,7 @@ import msgspec
 from ..analysis.trends.measures import check_measure
 from ..schemas.alert_settings import DEFAULT_MEASURES, AlertSettings
 from ..schemas.errors import InputError
-from .entries import Entry
+from .entries import InputFile
 from .toml_file import convert, keys_of, read_toml
 
 _Table = dict[str, Any]
@@ -20,7 +20,7 @@ def read_alert_settings(path: Path | None) -> AlertSettings:
     """Once for a process, so that all its partitions follow the same rules."""
     if path is None:
         return AlertSettings()
-    entry = Entry(path)
+    entry = InputFile(path)
     with entry.named():
         content = read_toml(entry, keys_of(AlertSettings), "silent_h = 48 and speed_mps = { drop = 0.1 }")
         convert(content, AlertSettings)  # Before the merge, so that an error names the place in the file.

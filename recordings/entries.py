@@ -28,7 +28,7 @@ class NotARecordingError(InputError):
 
 
 @dataclass(frozen=True)
-class Entry:
+class InputFile:
     path: Path
     member: str | None = None  # Its name inside the zip archive at `path`.
 
@@ -39,13 +39,13 @@ class Entry:
     def name(self) -> str:
         return Path(self.member or self.path).name.removesuffix(".gz")
 
-    def beside(self, name: str) -> "Entry | None":
+    def beside(self, name: str) -> "InputFile | None":
         """The file at this path from the same folder, if there is one."""
         if self.member is None:
-            return Entry(self.path.parent / name) if (self.path.parent / name).is_file() else None
+            return InputFile(self.path.parent / name) if (self.path.parent / name).is_file() else None
         member = (Path(self.member).parent / name).as_posix()
         with zipfile.ZipFile(self.path) as archive:
-            return Entry(self.path, member) if member in archive.namelist() else None
+            return InputFile(self.path, member) if member in archive.namelist() else None
 
     @contextmanager
     def open(self) -> Iterator[tuple[IO[bytes], Callable[[], float]]]:
@@ -118,12 +118,12 @@ def check_unpacked(n_bytes: int, n_packed_bytes: int, limit_bytes: int = MAX_UNP
         )
 
 
-def entries_in(path: Path) -> list[Entry] | None:
+def entries_in(path: Path) -> list[InputFile] | None:
     """The files of a folder or zip archive, without those that systems hide there. None for any other file."""
-    whole = Entry(path)
+    whole = InputFile(path)
     with whole.named():
         if path.is_dir():
-            entries = [Entry(file) for file in path.iterdir() if file.is_file()]
+            entries = [InputFile(file) for file in path.iterdir() if file.is_file()]
         elif whole.start(4) == _ZIP and not whole.is_workbook():
             try:
                 with zipfile.ZipFile(path) as archive:
@@ -133,7 +133,7 @@ def entries_in(path: Path) -> list[Entry] | None:
             check_unpacked(sum(member.file_size for member in members), path.stat().st_size)
             if any(member.filename == "content.xml" for member in members):
                 raise InputError("this is an OpenDocument file. Save it as .xlsx or CSV.")
-            entries = [Entry(path, member.filename) for member in members]
+            entries = [InputFile(path, member.filename) for member in members]
         else:
             return None
         if len(entries) > MAX_FOLDER_FILES:

@@ -12,7 +12,7 @@ from ..schemas.channels import parse_channels
 from ..schemas.errors import InputError
 from ..schemas.messages import MAX_CHANNELS
 from ..schemas.subjects import Profile
-from .entries import Entry, FileError, NotARecordingError, entries_in
+from .entries import FileError, InputFile, NotARecordingError, entries_in
 from .formats import open_entry
 from .joining import check_no_rivals, join
 from .lab.arrange import arrange
@@ -97,7 +97,7 @@ def _open_all(paths: Sequence[Path], reading: Reading, zone: tzinfo | None) -> F
 def _open(path: Path, reading: Reading, zone: tzinfo | None, notes: list[str]) -> list[Source]:
     entries = entries_in(path)
     if entries is None:
-        return open_entry(Entry(path), reading, zone)
+        return open_entry(InputFile(path), reading, zone)
     sources, others = [], []
     for entry in entries:
         try:

@@ -7,7 +7,7 @@ from .devices.contacts import read_list
 from .devices.cwa import read_cwa
 from .devices.geneactiv_bin import read_geneactiv_bin
 from .devices.phones import described_by
-from .entries import Entry, NotARecordingError
+from .entries import InputFile, NotARecordingError
 from .lab import exports
 from .reading import Reading
 from .source import Source
@@ -21,7 +21,7 @@ _CWA_HEADER_BYTES = (1020).to_bytes(2, "little")
 _C3D_KEY = b"\x50"  # The second byte. The first is a small block number, which no text starts with.
 
 
-def open_entry(entry: Entry, reading: Reading, zone: tzinfo | None) -> list[Source]:
+def open_entry(entry: InputFile, reading: Reading, zone: tzinfo | None) -> list[Source]:
     """`zone` is the subject's, for a device whose clock shows local time."""
     with entry.named():
         start = entry.start(16)
@@ -65,7 +65,7 @@ def _read_sheet(sheet: Sheet, reading: Reading, zone: tzinfo | None) -> list[Sou
         return [_without_samples(sheet.entry, layout.format, "it holds nothing that gait is measured from.")]
 
 
-def _without_samples(entry: Entry, name: str, what: str) -> Source:
+def _without_samples(entry: InputFile, name: str, what: str) -> Source:
     return Source(
         entry, name, [], lambda: iter(()), needs=[f"{what} Pass the other files of the recording, or its folder."]
     )

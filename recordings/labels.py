@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ..schemas.errors import InputError
-from .entries import Entry
+from .entries import InputFile
 from .tables.headings import key_of, split_unit
 from .tables.instants import instants_us
 from .tables.small import read_small_table
@@ -28,7 +28,7 @@ class Label(NamedTuple):
 
 def read_labels(path: Path, start_us: int, date_order: str | None = None, zone: tzinfo | None = None) -> list[Label]:
     """The rows in file order. Times are seconds from `start_us` unless the heading gives a unit, or they are dates."""
-    entry = Entry(path)
+    entry = InputFile(path)
     with entry.named():
         table = read_small_table(entry, _column_of)
         # --decimal is for the recording, which another program wrote.

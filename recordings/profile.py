@@ -4,7 +4,7 @@ from pathlib import Path
 
 from ..schemas.errors import InputError
 from ..schemas.subjects import Profile
-from .entries import Entry
+from .entries import InputFile
 from .reading import Reading
 from .toml_file import convert, keys_of, read_toml
 
@@ -16,7 +16,7 @@ def read_profile(path: Path) -> Profile:
 
 
 def read_profile_file(path: Path) -> tuple[Profile, Reading]:
-    entry = Entry(path)
+    entry = InputFile(path)
     with entry.named():
         table = read_toml(entry, keys_of(Profile) | {_READ: Reading}, 'height_m = 1.72 and cohort = "ward-3"')
         if not isinstance(keys := table.pop(_READ, {}), dict):

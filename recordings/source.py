@@ -11,7 +11,7 @@ from ..kernels.compiled import Floats
 from ..schemas.errors import InputError
 from ..schemas.instants import MAX_TIME_US, MIN_TIME_US, SECOND_US
 from ..schemas.messages import Rows
-from .entries import Entry
+from .entries import InputFile
 
 _SAMPLE_US = 30 * SECOND_US  # Some 25 strides.
 _SEARCH_US = 300 * SECOND_US  # A walk has begun by then, and looking further would delay the start.
@@ -39,7 +39,7 @@ class Column(NamedTuple):
         return f"{self.site or '?'}.{self.quantity} [{self.unit or '?'}]"
 
 
-class Batch(NamedTuple):
+class Chunk(NamedTuple):
     times_us: Floats  # float64 holds whole microseconds exactly. NaN for a row without a time.
     values: Floats
     progress: float  # The share of the file read so far.
@@ -47,10 +47,10 @@ class Batch(NamedTuple):
 
 @dataclass
 class Source:
-    entry: Entry
+    entry: InputFile
     format: str
     columns: list[Column]
-    read: Callable[[], Iterator[Batch]]  # From the start, each time that it is called.
+    read: Callable[[], Iterator[Chunk]]  # From the start, each time that it is called.
     clock: Clock = "relative"
     wrap_us: float | None = None  # When a counter starts again.
     has_rate: bool = True  # If not, the rows are one second apart until `set_rate`.
@@ -118,9 +118,9 @@ class Source:
         return next((float(t[0]) for t, _ in self.timed() if len(t)), None)
 
     @cached_property
-    def sample(self) -> Batch:
+    def sample(self) -> Chunk:
         """The liveliest half minute of the first five, from which units and axes are judged."""
-        best, most = Batch(np.empty(0), np.empty((0, len(self.columns))), 0.0), -1.0
+        best, most = Chunk(np.empty(0), np.empty((0, len(self.columns))), 0.0), -1.0
         telling = [column.family != "cop" for column in self.columns]  # An unloaded plate's pressure is wild.
         with self.entry.named():
             for window in self._windows():
@@ -131,7 +131,7 @@ class Source:
                     best, most = window, liveliness
         return best
 
-    def _windows(self) -> Iterator[Batch]:
+    def _windows(self) -> Iterator[Chunk]:
         times_us, values = np.empty(0), np.empty((0, len(self.columns)))
         span_us = _SAMPLE_US if self.has_rate else np.inf
         n_values = n_windows = 0
@@ -141,13 +141,13 @@ class Source:
             while len(times_us) and (len(times_us) > _SAMPLE_ROWS or times_us[-1] - times_us[0] > span_us):
                 beyond = np.flatnonzero(times_us - times_us[0] > span_us)
                 n_rows = min(int(beyond[0]) if len(beyond) else _SAMPLE_ROWS, _SAMPLE_ROWS)
-                yield Batch(times_us[:n_rows], values[:n_rows], 0.0)
+                yield Chunk(times_us[:n_rows], values[:n_rows], 0.0)
                 n_values, n_windows = n_values + n_rows * values.shape[1], n_windows + 1
                 times_us, values = times_us[n_rows:], values[n_rows:]
                 if n_values > _SEARCH_VALUES or n_windows * _SAMPLE_US >= _SEARCH_US:
                     return
         if len(times_us):
-            yield Batch(times_us, values, 0.0)
+            yield Chunk(times_us, values, 0.0)
 
     def timed(self) -> Iterator[tuple[Floats, Floats]]:
         """The times, on the file's own clock, and the values of the rows that have a time."""
@@ -156,7 +156,7 @@ class Source:
                 timed = np.isfinite(times_us)
                 yield times_us[timed], values[timed]
 
-    def _batches(self) -> Iterator[Batch]:
+    def _batches(self) -> Iterator[Chunk]:
         """Damaged numbers overflow on their way to NaN, which is no cause for a warning."""
         batches = self.read()
         while True:

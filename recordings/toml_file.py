@@ -8,7 +8,7 @@ from typing import Any, TypeVar, get_args, get_origin
 import msgspec
 
 from ..schemas.errors import InputError, suggest
-from .entries import Entry
+from .entries import InputFile
 from .limits import MAX_TOML_BYTES
 from .tables.text import read_text
 
@@ -18,7 +18,7 @@ _Struct = TypeVar("_Struct", bound=msgspec.Struct)
 _TYPOGRAPHY = str.maketrans("\u201c\u201d\u201e\u2018\u2019\N{NO-BREAK SPACE}\N{MINUS SIGN}", '"""\'\' -')
 
 
-def read_toml(entry: Entry, keys: Mapping[str, Any], example: str) -> dict[str, Any]:
+def read_toml(entry: InputFile, keys: Mapping[str, Any], example: str) -> dict[str, Any]:
     """The content, with its keys spelt as in `keys`, whatever their letter case and spacing.
 
     `keys` holds the type of each key. `example` shows a right line or two to whoever wrote a wrong one.

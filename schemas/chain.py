@@ -7,11 +7,11 @@ from msgspec import Struct
 
 from .channels import Setting
 from .controls import Control
-from .cycles import Item
+from .cycles import IndicatorInput
 from .versions import BATCH_VERSION
 
 
-class Row(Struct, frozen=True, tag="row"):
+class EncodedResult(Struct, frozen=True, tag="row"):
     """A result, in the JSON that went to its topic. An agent that does not need it passes it on unread."""
 
     table: str
@@ -39,7 +39,7 @@ class Review(Struct, frozen=True, tag="review"):
     time_us: int
 
 
-Link = Row | Item | Control | Pulse | Review
+Link = EncodedResult | IndicatorInput | Control | Pulse | Review
 
 
 class Batch(Struct, frozen=True):

@@ -33,4 +33,4 @@ class Standstill(Struct, frozen=True, tag="standstill"):
     height_m: float | None = None
 
 
-Item = Cycle | Standstill | RecordingEnded
+IndicatorInput = Cycle | Standstill | RecordingEnded

@@ -57,7 +57,7 @@ async def _admit(backend: Backend, route: Route, request: web.Request) -> Call:
         if caller.role != "admin" and caller.subject != subject:
             raise RefusalError(403, "This token is for another subject.")
         return Call(request, backend, caller)
-    person = await asyncio.to_thread(backend.roster.person, subject, backend.link.fresh_alerts)
+    person = await asyncio.to_thread(backend.roster.person, subject, backend.kafka.fresh_alerts)
     is_allowed = caller.sees(person.cohort if person else None)
     backend.read_log.record(request, caller, [subject], allowed=is_allowed)
     if not is_allowed:
@@ -112,7 +112,7 @@ def build_app(backend: Backend) -> web.Application:
         backend.traffic.requests.labels(resource.canonical if resource else "unknown", response.status).inc()
 
     async def end_streams(_: web.Application) -> None:
-        backend.link.end_streams()
+        backend.kafka.end_streams()
 
     app = web.Application(middlewares=[answer])
     for route in ROUTES:
@@ -126,10 +126,10 @@ def build_app(backend: Backend) -> web.Application:
 async def serve_web(settings: WebSettings) -> AsyncIterator[int]:
     """Serve while the context lasts. Yields the port, which the system chooses if the settings say 0."""
     backend = Backend(settings)
-    jobs = [asyncio.create_task(backend.link.run()), asyncio.create_task(_warm_up(backend))]
+    jobs = [asyncio.create_task(backend.kafka.run()), asyncio.create_task(_warm_up(backend))]
     try:
         with suppress(TimeoutError):  # So that the first upload is not refused for nothing.
-            await asyncio.wait_for(backend.link.first_attempt(), _PATIENCE_S)
+            await asyncio.wait_for(backend.kafka.first_attempt(), _PATIENCE_S)
         async with listening(build_app(backend), settings.http_host, settings.http_port, _PATIENCE_S) as port:
             yield port
     finally:

@@ -33,7 +33,7 @@ _TABLE_OF = {topic: table for table, topic in topics.RESULTS.items()}
 Feed = asyncio.Queue[tuple[str, bytes] | None]  # A table's name and a record. None ends the stream.
 
 
-class Link:
+class KafkaConnection:
     def __init__(self, brokers: str) -> None:
         kafka.broker_list(brokers)
         self._brokers = brokers

@@ -18,7 +18,7 @@ async def healthz(_: Call) -> web.Response:
 async def readyz(call: Call) -> web.Response:
     """Whether uploads are taken: 200, or 503 with the reason."""
     status, text = await _ask_worker(call, "/readyz")
-    if why := text.strip() if status != 200 else call.backend.link.trouble:
+    if why := text.strip() if status != 200 else call.backend.kafka.trouble:
         return web.Response(text=f"{why}\n", status=503)
     return web.Response(text="ready\n")
 

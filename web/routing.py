@@ -15,7 +15,7 @@ from ..schemas.settings import archive_location
 from .access.guard import Caller, Guard, Right
 from .access.limits import RateLimiter, read_body
 from .access.read_log import ReadLog
-from .connection import Link
+from .connection import KafkaConnection
 from .queries.roster import Person, Roster
 from .refusal import RefusalError
 from .settings import WebSettings
@@ -32,7 +32,7 @@ class Backend:
         self.guard = Guard(settings)
         self.archive = Archive(archive_location(settings.data_dir, settings.archive))
         self.roster = Roster(self.archive)
-        self.link = Link(settings.brokers)
+        self.kafka = KafkaConnection(settings.brokers)
         self.read_log = ReadLog(settings.options.read_log or settings.data_dir / "reads.jsonl")
         self.limiter = RateLimiter(settings.options.rate_limit)
         self.traffic = Traffic()
@@ -59,7 +59,7 @@ class Call:
 
     async def people(self) -> list[Person]:
         """All whom the caller may read. Pass those who are shown to `log_reads`."""
-        everyone = await asyncio.to_thread(self.backend.roster.people, self.backend.link.fresh_alerts)
+        everyone = await asyncio.to_thread(self.backend.roster.people, self.backend.kafka.fresh_alerts)
         return [person for person in everyone if self.caller.sees(person.cohort)]
 
     def log_reads(self, subjects: list[str]) -> None:

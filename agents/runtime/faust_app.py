@@ -13,7 +13,7 @@ from mode import CrashingSupervisor
 from ...streams.kafka import broker_list
 from ...streams.kafka_security import read_security
 from .outbox import Delivery
-from .runner import Runner
+from .runner import AgentRunner
 
 _SESSION_TIMEOUT_S = 6.0  # The least that a broker allows by default. A dead worker is replaced this much later.
 # A partition's turn: what a live subject waits for behind another partition's backlog. A larger message still comes.
@@ -82,7 +82,7 @@ def _credentials() -> Any:
     return faust.SSLCredentials(security.tls) if security.tls else None
 
 
-def build_app(runner: Runner, brokers: str) -> faust.App:
+def build_app(runner: AgentRunner, brokers: str) -> faust.App:
     """One app, and so one consumer group, for each agent: they rebalance and scale apart."""
     app = _App(
         runner.group,

@@ -9,7 +9,7 @@ import msgspec
 from aiokafka import ConsumerRecord, TopicPartition
 
 from ...schemas import topics
-from ...schemas.chain import Batch, Link, Review, Row
+from ...schemas.chain import Batch, EncodedResult, Link, Review
 from ...schemas.errors import Reason
 from ...schemas.messages import MAX_MESSAGE_BYTES, Tick, encode_message
 from ...schemas.results import Rejection, Result
@@ -50,7 +50,7 @@ class Outbox:
     arrivals_s: list[float] = field(default_factory=list)
     n_samples: int = 0
     n_resent: int = 0
-    _published: list[tuple[Result, Row]] = field(default_factory=list)
+    _published: list[tuple[Result, EncodedResult]] = field(default_factory=list)
 
     def __len__(self) -> int:
         return len(self.onward) + len(self.rejections) + len(self.ticks) + len(self.reviews)
@@ -62,7 +62,7 @@ class Outbox:
     def publish(self, results: Iterable[Result]) -> None:
         """Send results to their topics, and on towards the archive."""
         for result in results:
-            self.onward.append(row := Row(result.table, msgspec.json.encode(result)))
+            self.onward.append(row := EncodedResult(result.table, msgspec.json.encode(result)))
             self._published.append((result, row))
 
     def reject(

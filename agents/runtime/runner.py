@@ -26,7 +26,7 @@ _STALLED_S = 5.0
 _STALLED_OFFSETS = 1000  # Read no more at a time, so that the lag is still reported.
 
 
-class Runner:
+class AgentRunner:
     def __init__(
         self,
         name: str,

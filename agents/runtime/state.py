@@ -6,8 +6,8 @@ import logging
 from aiokafka import TopicPartition
 from msgspec import Struct
 
-from ...schemas import snapshots as codec
 from ...schemas.errors import InputError
+from ...schemas.snapshots import is_intact, load
 from ...streams import kafka
 from .metrics import Metrics
 from .outbox import Delivery, Outbox
@@ -38,13 +38,13 @@ async def read_latest(brokers: str, state: TopicPartition) -> dict[str, bytes]:
 async def load_state(stage: Stage) -> tuple[Progress, dict[str, bytes]]:
     state = stage.state
     snapshots = await read_latest(stage.settings.brokers, state)
-    damaged = {key for key, snapshot in snapshots.items() if not codec.is_intact(snapshot)}
+    damaged = {key for key, snapshot in snapshots.items() if not is_intact(snapshot)}
     if PROGRESS_KEY in damaged or (damaged and stage.produces is None):
         raise InputError(
             f"The record {min(damaged)!r} in {state.topic}, partition {state.partition}, is damaged. It says what has "
             "been published, so going on would lose or double rows. Restore the topic from a backup."
         )
-    progress = codec.load(snapshots.pop(PROGRESS_KEY), Progress) if PROGRESS_KEY in snapshots else Progress()
+    progress = load(snapshots.pop(PROGRESS_KEY), Progress) if PROGRESS_KEY in snapshots else Progress()
     if damaged:
         log.warning("Rebuilding %d damaged snapshots of %s from its input.", len(damaged), stage.partition)
         rebuilt = await _rebuild(stage, damaged, progress.checkpoint)

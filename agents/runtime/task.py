@@ -17,7 +17,7 @@ from contextlib import AsyncExitStack, aclosing, suppress
 
 from aiokafka import TopicPartition
 
-from ...schemas import snapshots as codec
+from ...schemas.snapshots import dump
 from ...schemas.topics import INPUTS
 from ...streams import kafka
 from .background import in_background
@@ -97,7 +97,7 @@ class Task:
     async def _restore(self) -> None:
         self._progress, snapshots = await load_state(self._stage)
         if (progress := await fit_to_log(self._stage, self._progress)) != self._progress:
-            record = Outgoing(self._state.topic, PROGRESS_KEY.encode(), codec.dump(progress), self._state.partition)
+            record = Outgoing(self._state.topic, PROGRESS_KEY.encode(), dump(progress), self._state.partition)
             await transact(self._producer, [record], self._counts, self._group, {self.partition: progress.checkpoint})
             self._progress = progress
         self.next_offset = self._progress.checkpoint
@@ -149,7 +149,7 @@ class Task:
             checkpoint = self._progress.checkpoint if snapshots is None else offset
             progress = Progress(checkpoint, max(offset, self._progress.emitted))
             records = list(outbox.records(self.partition, self._stage.produces, self._counts))
-            for key, value in {**(snapshots or {}), PROGRESS_KEY: codec.dump(progress)}.items():
+            for key, value in {**(snapshots or {}), PROGRESS_KEY: dump(progress)}.items():
                 records.append(Outgoing(self._state.topic, key.encode(), value, self._state.partition))
             offsets = {} if snapshots is None else {self.partition: offset}
             await transact(self._producer, records, self._counts, self._group, offsets)

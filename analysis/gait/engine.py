@@ -7,7 +7,7 @@ import msgspec
 
 from ...kernels.grid import CELL_US
 from ...schemas import snapshots
-from ...schemas.cycles import Item, RecordingEnded
+from ...schemas.cycles import IndicatorInput, RecordingEnded
 from ...schemas.errors import Reason
 from ...schemas.findings import Finding
 from ...schemas.instants import to_datetime, to_us
@@ -35,14 +35,14 @@ class Refusal(NamedTuple):
 
 
 @dataclass
-class Output:
+class GaitOutput:
     results: list[Result] = field(default_factory=list)
-    for_indicators: list[Item] = field(default_factory=list)
+    for_indicators: list[IndicatorInput] = field(default_factory=list)
     refusals: list[Refusal] = field(default_factory=list)
     n_samples: int = 0
     n_resent: int = 0
 
-    def extend(self, items: list[Result | Item]) -> None:
+    def extend(self, items: list[Result | IndicatorInput]) -> None:
         for item in items:
             if isinstance(item, Result):
                 self.results.append(item)
@@ -75,12 +75,12 @@ class GaitEngine(msgspec.Struct):
     def snapshot(self) -> bytes:
         return snapshots.dump(self)
 
-    def feed(self, message: Message, arrived_us: int | None = None) -> Output:
+    def feed(self, message: Message, arrived_us: int | None = None) -> GaitOutput:
         """Raises `MessageError`, with the state untouched, if the message is unusable.
 
         `arrived_us` is when the broker took it, which a replay finds the same. A file has no such time.
         """
-        out = Output()
+        out = GaitOutput()
         if isinstance(message, Samples):
             self._take_samples(message, arrived_us, out)
         elif isinstance(message, ProfileUpdate):
@@ -107,7 +107,7 @@ class GaitEngine(msgspec.Struct):
         cell = self.timeline.cell if head_us is None else head_us // CELL_US + 1
         return [*(earlier for earlier in waiting if earlier[0] < cell), (cell, update)]
 
-    def _take_samples(self, message: Samples, arrived_us: int | None, out: Output) -> None:
+    def _take_samples(self, message: Samples, arrived_us: int | None, out: GaitOutput) -> None:
         offsets_s = (self.next_profiles[-1][1] if self.next_profiles else self.profile).clock_offset_s
         parts: list[Rows] = []
         rates_hz: list[float | None] = []
@@ -125,7 +125,7 @@ class GaitEngine(msgspec.Struct):
                 self._apply(self.gate.admit(rows, self.timeline.head_us), out)
             self.last_sample_us = rows.last_us
 
-    def _apply(self, verdict: Verdict, out: Output) -> None:
+    def _apply(self, verdict: Verdict, out: GaitOutput) -> None:
         doubted = verdict.doubted
         for rows in verdict.believed:
             if n_rewritten := self.clocks.rewritten_rows(rows):
@@ -138,7 +138,7 @@ class GaitEngine(msgspec.Struct):
         for rows in doubted:
             self._refuse_jump("clock_jump", rows, "are at a time that too few others confirm", out)
 
-    def _store(self, rows: Rows, out: Output) -> list[Rows]:
+    def _store(self, rows: Rows, out: GaitOutput) -> list[Rows]:
         """Returns the earlier samples whose timestamps now turn out to be wrong."""
         intake = self.timeline.add(rows)
         out.n_resent += intake.n_resent
@@ -150,13 +150,13 @@ class GaitEngine(msgspec.Struct):
                 out.refusals.append(self._refusal("too_late", late, cause))
         return intake.strays
 
-    def _refuse_jump(self, reason: Reason, rows: Rows, cause: str, out: Output) -> None:
+    def _refuse_jump(self, reason: Reason, rows: Rows, cause: str, out: GaitOutput) -> None:
         """Refuse samples, and tell the clinic as well as the sender that this sensor's clock jumped."""
         out.refusals.append(refusal := self._refusal(reason, rows, cause))
         if (head_us := self.timeline.head_us) is not None:
             self._report(self.clocks.report_jump(rows, head_us, f"{refusal.detail} They are not used."), out)
 
-    def _report(self, findings: list[Finding], out: Output) -> None:
+    def _report(self, findings: list[Finding], out: GaitOutput) -> None:
         for finding in findings:
             out.results.append(finding.record(self.walk.origin))
 
@@ -164,7 +164,7 @@ class GaitEngine(msgspec.Struct):
         detail = f"{len(rows.times_us)} samples from {_show(rows.first_us)} {cause}."
         return Refusal(reason, detail, Samples(subject=self.walk.origin.subject, blocks=[Block.pack(*rows)]))
 
-    def _analyse(self, out: Output, *, to_the_end: bool = False) -> None:
+    def _analyse(self, out: GaitOutput, *, to_the_end: bool = False) -> None:
         for start, stop in self.timeline.advance(to_the_end=to_the_end):
             while start < stop:
                 while self.next_profiles and self.next_profiles[0][0] <= start:
@@ -179,7 +179,7 @@ class GaitEngine(msgspec.Struct):
                 start = until
         self.timeline.forget(self.timeline.now_us - self.walk.history_us)
 
-    def _pause(self, out: Output) -> None:
+    def _pause(self, out: GaitOutput) -> None:
         self._apply(self.gate.drain(self.timeline.head_us), out)
         self._analyse(out, to_the_end=True)
         out.extend(self.walk.pause(self.timeline, self.profile, self.model))

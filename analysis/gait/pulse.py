@@ -1,17 +1,19 @@
 """What the trend engine needs to know of the gait engine, beside its results."""
 
 from ...schemas.chain import Pulse
-from ...schemas.cycles import Item, RecordingEnded
+from ...schemas.cycles import IndicatorInput, RecordingEnded
 from ...schemas.instants import SECOND_US, to_us
 from ...schemas.messages import Message, Samples
-from .engine import GaitEngine, Output
+from .engine import GaitEngine, GaitOutput
 from .health.sites import Imu, Insole
 
 _EVERY_US = to_us(10)
 _RECENT_S = 10  # A sensor that has sent nothing for longer is absent, not faulty.
 
 
-def feed_with_pulse(engine: GaitEngine, message: Message, arrived_us: int | None) -> tuple[Output, list[Item | Pulse]]:
+def feed_with_pulse(
+    engine: GaitEngine, message: Message, arrived_us: int | None
+) -> tuple[GaitOutput, list[IndicatorInput | Pulse]]:
     """The engine's output, and what goes down the chain after its results."""
     timeline = engine.timeline
     before_us = timeline.now_us

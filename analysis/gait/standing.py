@@ -8,7 +8,7 @@ from msgspec import Struct
 from ...kernels.compiled import Floats
 from ...kernels.grid import CELL_US, GRID_HZ
 from ...schemas.channels import LEGS, PLATE_SITES
-from ...schemas.cycles import STANDSTILL_HZ, Item, Standstill
+from ...schemas.cycles import STANDSTILL_HZ, IndicatorInput, Standstill
 from ...schemas.results import Origin, Result
 from ...schemas.subjects import Profile
 from .timing.frames import Frames
@@ -44,8 +44,8 @@ class Standing(Struct):
     cells: dict[str, np.ndarray] = {}  # Its cells so far, in float32, NaN for those still to come.
     stood: bool = False  # In the second before it.
 
-    def advance(self, origin: Origin, frames: Frames) -> list[Result | Item]:
-        out: list[Result | Item] = []
+    def advance(self, origin: Origin, frames: Frames) -> list[Result | IndicatorInput]:
+        out: list[Result | IndicatorInput] = []
         if not frames.names:  # A pause: nothing is known to follow.
             return [*self._finish(origin, frames.profile), *self._stop(origin)]
         signals = {} if _READ.isdisjoint(frames.names) else _read(frames)

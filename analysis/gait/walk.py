@@ -4,7 +4,7 @@ from msgspec import Struct, field
 
 from ...kernels.grid import CELL_US
 from ...schemas.channels import LEGS, Side
-from ...schemas.cycles import Item
+from ...schemas.cycles import IndicatorInput
 from ...schemas.findings import Finding
 from ...schemas.instants import MIN_TIME_US, to_datetime
 from ...schemas.models import Model
@@ -50,7 +50,7 @@ class Walk(Struct):
 
     def advance(
         self, timeline: Timeline, start: int, stop: int, profile: Profile, model: Model | None
-    ) -> list[Result | Item]:
+    ) -> list[Result | IndicatorInput]:
         for name, (kind, site) in detectors_for(timeline.tracks, profile).items():
             if name not in self.sensors:
                 self.sensors[name] = Sensor(kind(site))
@@ -65,7 +65,7 @@ class Walk(Struct):
             sensor.forget(before_us)
         return out
 
-    def pause(self, timeline: Timeline, profile: Profile, model: Model | None) -> list[Result | Item]:
+    def pause(self, timeline: Timeline, profile: Profile, model: Model | None) -> list[Result | IndicatorInput]:
         """Finish everything that is open. The detectors keep what they have learned."""
         nothing = Frames(timeline.cell, timeline.cell + 1, {}, profile)
         out = self._detect(nothing, timeline, model, self.health.pause(self.origin, nothing), _FOREVER_US)
@@ -86,8 +86,8 @@ class Walk(Struct):
 
     def _detect(
         self, frames: Frames, timeline: Timeline, model: Model | None, checked: Checked, now_us: int
-    ) -> list[Result | Item]:
-        out: list[Result | Item] = [*checked.records]
+    ) -> list[Result | IndicatorInput]:
+        out: list[Result | IndicatorInput] = [*checked.records]
         out += self._records(self.lab.advance(frames))
         out += self.standing.advance(self.origin, frames)
         sensors = self.sensors.values()
@@ -120,8 +120,8 @@ class Walk(Struct):
             detected_at=to_datetime(footfall.detected_us),
         )
 
-    def _assemble(self, timeline: Timeline, profile: Profile, until_us: int) -> list[Result | Item]:
-        out: list[Result | Item] = []
+    def _assemble(self, timeline: Timeline, profile: Profile, until_us: int) -> list[Result | IndicatorInput]:
+        out: list[Result | IndicatorInput] = []
         for closing in between(self.fusion.accepted, self.settled_us + 1, until_us):
             if closing.kind == "initial_contact":
                 out += self._stride_ending_at(closing, timeline, profile)
@@ -130,7 +130,9 @@ class Walk(Struct):
             out += self._close_bout()
         return out
 
-    def _stride_ending_at(self, closing: Footfall, timeline: Timeline, profile: Profile) -> list[Result | Item]:
+    def _stride_ending_at(
+        self, closing: Footfall, timeline: Timeline, profile: Profile
+    ) -> list[Result | IndicatorInput]:
         if not (opening := opening_contact(closing, self.fusion.accepted)):
             return []
         start_us, end_us = opening.time_us, closing.time_us
@@ -142,7 +144,7 @@ class Walk(Struct):
 
         view = StrideView(stride, start_us, end_us, self.fusion.accepted, timeline, profile)
         mechanics = self.lab.measure(view)
-        out: list[Result | Item] = [mechanics.stride, *self._records(mechanics.findings)]
+        out: list[Result | IndicatorInput] = [mechanics.stride, *self._records(mechanics.findings)]
         if self.bout and (start_us - self.bout.end_us > MAX_BREAK_US or self._legs_change(self.bout.end_us, end_us)):
             out += self._close_bout()
         if not self._legs_change(start_us, end_us):
@@ -173,7 +175,7 @@ class Walk(Struct):
     def _legs_watched(self, time_us: int) -> list[Side]:
         return [leg for leg in LEGS if any(sensor.covers(time_us, time_us) for sensor in self._serving(leg))]
 
-    def _close_bout(self) -> list[Result | Item]:
+    def _close_bout(self) -> list[Result | IndicatorInput]:
         bout, self.bout = self.bout, None
         return [*bout.close(self.origin)] if bout else []
 

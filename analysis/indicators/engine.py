@@ -12,7 +12,7 @@ from msgspec import Struct, field
 
 from ...schemas import snapshots
 from ...schemas.channels import LEGS, Side, side_of
-from ...schemas.cycles import Cycle, Item, RecordingEnded, Standstill
+from ...schemas.cycles import Cycle, IndicatorInput, RecordingEnded, Standstill
 from ...schemas.findings import Finding
 from ...schemas.instants import from_datetime, to_datetime
 from ...schemas.results import Indicator, Origin, Quality, Result
@@ -53,7 +53,7 @@ class IndicatorEngine(Struct):
     def snapshot(self) -> bytes:
         return snapshots.dump(self)
 
-    def feed(self, item: Item) -> list[Result]:
+    def feed(self, item: IndicatorInput) -> list[Result]:
         if isinstance(item, RecordingEnded):
             closing = [(due, gait) for gait, history in self.histories.items() for due in history.close(gait)]
             records = [result for due, gait in closing for result in self._compute(due, gait)]
@@ -86,10 +86,10 @@ class IndicatorEngine(Struct):
         return [result for due in history.add(cycle, gait) for result in self._compute(due, gait)]
 
     def _compute(self, due: Due, gait: Gait) -> Iterator[Result]:
-        task, sample = due.task, due.sample
+        computation, sample = due.computation, due.sample
         start_us, params = int(sample.rows["start_us"].min()), {"mode": gait, **due.params}
-        span = _Span(task.signal, task.side, start_us, due.end_us, len(sample), due.pooled, params)
-        return self._publish(task.entry, span, partial(task.entry.compute, sample))
+        span = _Span(computation.signal, computation.side, start_us, due.end_us, len(sample), due.pooled, params)
+        return self._publish(computation.entry, span, partial(computation.entry.compute, sample))
 
     def _publish(
         self, entry: Description, span: _Span, compute: Callable[[], Estimate | Estimates]

@@ -30,7 +30,7 @@ SELDOM = 600
 class Signal(NamedTuple):
     """What an indicator is computed on. A plain string in `Entry.signals` stands for `Signal(string)`.
 
-    A key names a series of `kept.SERIES`, or an item of a cycle's `measures` or `waves`. In a key or in the name,
+    A key names a series of `feet.SERIES`, or an item of a cycle's `measures` or `waves`. In a key or in the name,
     `{side}` stands for the stride's foot. A name with `*` stands for each key that it matches, one at a time.
     Only keys that some entry names are kept.
     """

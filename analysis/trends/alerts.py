@@ -19,7 +19,7 @@ _SILENT = "silent"
 _CLEAN_US = to_us(65 * 60)  # A fault that lasts is reported again within the hour.
 
 
-class Person(NamedTuple):
+class AlertContext(NamedTuple):
     origin: Origin
     cohort: str | None
     zone: ZoneInfo
@@ -36,7 +36,7 @@ class Alerts(Struct):
     open: dict[str, Alert] = {}  # The newest row of each, by what it is about.
     fault_seen_us: dict[str, int] = {}  # By the same keys.
 
-    def follow_changes(self, who: Person, time_us: int, watches: dict[str, Watch]) -> list[Alert]:
+    def follow_changes(self, who: AlertContext, time_us: int, watches: dict[str, Watch]) -> list[Alert]:
         """Bring the alerts in line with the watches, after a day was judged or judged again."""
         rows = []
         for measure, watch in watches.items():
@@ -63,14 +63,14 @@ class Alerts(Struct):
                 rows.append(self._resolve(who, measure, time_us, message, value=value))
         return rows
 
-    def reset(self, who: Person, order: ResetBaseline) -> list[Alert]:
+    def reset(self, who: AlertContext, order: ResetBaseline) -> list[Alert]:
         rows = []
         for measure in self._of_kind("change"):
             message = f"{Wording.of(measure).label} gets a new baseline."
             rows.append(self._resolve(who, measure, from_datetime(order.time), message, by=order.by, note=order.note))
         return rows
 
-    def acknowledge(self, who: Person, order: Acknowledge) -> list[Alert]:
+    def acknowledge(self, who: AlertContext, order: Acknowledge) -> list[Alert]:
         return [
             self._revise(who, key, from_datetime(order.time), state="acknowledged", by=order.by, note=order.note)
             for key, alert in list(self.open.items())
@@ -81,15 +81,15 @@ class Alerts(Struct):
     def is_silent(self) -> bool:
         return _SILENT in self.open
 
-    def fall_silent(self, who: Person, time_us: int, last_us: int) -> Alert:
+    def fall_silent(self, who: AlertContext, time_us: int, last_us: int) -> Alert:
         message = f"No data since {who.clock(last_us)}. Check that the sensor is charged and connected."
         return self._raise(who, _SILENT, "silent", time_us, last_us, measure=None, message=message)
 
-    def hear_again(self, who: Person, time_us: int) -> Alert:
+    def hear_again(self, who: AlertContext, time_us: int) -> Alert:
         since = who.clock(from_datetime(self.open[_SILENT].since))
         return self._resolve(who, _SILENT, time_us, f"Data is arriving again. It had stopped on {since}.")
 
-    def find_fault(self, who: Person, finding: Quality) -> list[Alert]:
+    def find_fault(self, who: AlertContext, finding: Quality) -> list[Alert]:
         key, time_us = f"{finding.kind} {finding.site}", from_datetime(finding.time)
         self.fault_seen_us[key] = max(time_us, self.fault_seen_us.get(key, time_us))
         if key in self.open:
@@ -103,7 +103,7 @@ class Alerts(Struct):
             if self.open[key].site in sites:
                 self.fault_seen_us[key] = time_us
 
-    def see_walking(self, who: Person, start_us: int) -> list[Alert]:
+    def see_walking(self, who: AlertContext, start_us: int) -> list[Alert]:
         """Most faults show only in movement, so it takes a bout to clear one."""
         rows = []
         for key in [key for key, seen_us in self.fault_seen_us.items() if start_us - seen_us > _CLEAN_US]:
@@ -115,7 +115,7 @@ class Alerts(Struct):
     def _of_kind(self, kind: AlertKind) -> list[str]:
         return [key for key, alert in self.open.items() if alert.kind == kind]
 
-    def _raise(self, who: Person, key: str, kind: AlertKind, time_us: int, since_us: int, **about: Any) -> Alert:
+    def _raise(self, who: AlertContext, key: str, kind: AlertKind, time_us: int, since_us: int, **about: Any) -> Alert:
         identity, time = who.origin.identify(Alert, time_us, key), to_datetime(time_us)
         self.open[key] = Alert(
             **identity,
@@ -131,7 +131,7 @@ class Alerts(Struct):
         )
         return self.open[key]
 
-    def _revise(self, who: Person, key: str, time_us: int, **changes: Any) -> Alert:
+    def _revise(self, who: AlertContext, key: str, time_us: int, **changes: Any) -> Alert:
         alert = self.open[key]
         revision = alert.revision + 1
         self.open[key] = replace(
@@ -145,12 +145,12 @@ class Alerts(Struct):
         )
         return self.open[key]
 
-    def _resolve(self, who: Person, key: str, time_us: int, message: str, **changes: Any) -> Alert:
+    def _resolve(self, who: AlertContext, key: str, time_us: int, message: str, **changes: Any) -> Alert:
         self._revise(who, key, time_us, state="resolved", message=message, **changes)
         return self.open.pop(key)
 
 
-def _changed(who: Person, measure: str, shift: Shift) -> str:
+def _changed(who: AlertContext, measure: str, shift: Shift) -> str:
     words, baseline = Wording.of(measure), shift.baseline
     difference = shift.value - baseline
     by = words.amount(abs(difference), baseline).replace("%", " points")

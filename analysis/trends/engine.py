@@ -17,10 +17,10 @@ from ...schemas.cycles import RecordingEnded
 from ...schemas.instants import MIN_TIME_US, from_datetime, to_datetime, to_us
 from ...schemas.results import Bout, Indicator, Intent, Origin, Quality, Result, Stride, Wear
 from ...schemas.trends import SIMULATED, Day, Subject
-from .alerts import Alerts, Person
+from .alerts import AlertContext, Alerts
 from .baseline import Watch
-from .diary import Diary, Page, Tally
-from .ledger import OVERHANG_US, Ledger
+from .day_cutter import DayCutter, DayRevision, DayValues
+from .open_results import OVERHANG_US, OpenResults
 from .weeks import OpenWeek
 
 Used = Stride | Bout | Intent | Indicator | Wear | Quality
@@ -37,13 +37,13 @@ class TrendEngine(Struct):
     origin: Origin
     cohort: str | None = None
     timezone: str = "UTC"
-    diary: Diary = field(default_factory=Diary)
+    diary: DayCutter = field(default_factory=DayCutter)
     week: OpenWeek = field(default_factory=OpenWeek)
     alerts: Alerts = field(default_factory=Alerts)
 
     watches: dict[str, Watch] = {}
     judged_day: date = date.min
-    judged: Tally | None = None
+    judged: DayValues | None = None
     watches_before: dict[str, Watch] = {}  # Before `judged_day`, which a late upload may still revise.
     reset: ResetBaseline | None = None
     reset_at_us: int = _NEVER_US  # In sample time.
@@ -87,7 +87,7 @@ class TrendEngine(Struct):
 
     def recover(self) -> None:
         """Drop the open day's results after `feed` failed. Baselines and alerts took weeks to learn, and stay."""
-        self.diary.ledger = Ledger()
+        self.diary.ledger = OpenResults()
 
     def review_due_us(self, settings: AlertSettings) -> float:
         """From when a `Review` has work to do, if nothing else comes first."""
@@ -99,8 +99,8 @@ class TrendEngine(Struct):
         return min(quiet_us, self.recorded_us + _RENEW_US)
 
     @property
-    def _who(self) -> Person:
-        return Person(self.origin, self.cohort, ZoneInfo(self.timezone))
+    def _who(self) -> AlertContext:
+        return AlertContext(self.origin, self.cohort, ZoneInfo(self.timezone))
 
     def _take_pulse(self, pulse: Pulse, settings: AlertSettings, arrived_us: int) -> list[Result]:
         out: list[Result] = []
@@ -150,7 +150,9 @@ class TrendEngine(Struct):
         was_flushed, self.is_flushed = self.is_flushed, True
         return out if was_flushed else out + self._describe(now_us, sending=False)
 
-    def _publish(self, pages: Iterable[Page], rules: Rules, *, is_over: bool, is_paused: bool = False) -> list[Result]:
+    def _publish(
+        self, pages: Iterable[DayRevision], rules: Rules, *, is_over: bool, is_paused: bool = False
+    ) -> list[Result]:
         out: list[Result] = []
         for page in pages:
             out.append(day := self._day(page, rules))
@@ -160,7 +162,7 @@ class TrendEngine(Struct):
                 out += self._judge(page, rules)
         return out
 
-    def _day(self, page: Page, rules: Rules) -> Day:
+    def _day(self, page: DayRevision, rules: Rules) -> Day:
         columns: dict[str, Any] = page.tally.columns
         if self.origin.setting == "treadmill":
             valid = columns["n_strides"] >= rules.valid_strides
@@ -184,7 +186,7 @@ class TrendEngine(Struct):
     def _watches_before(self, day: date) -> dict[str, Watch]:
         return self.watches_before if day == self.judged_day else self.watches
 
-    def _judge(self, page: Page, rules: Rules) -> list[Result]:
+    def _judge(self, page: DayRevision, rules: Rules) -> list[Result]:
         self.watches_before = self._watches_before(page.day)
         self.judged_day, self.judged = page.day, page.tally
         if page.start_us <= self.reset_at_us:  # The day of a reset is part old, part new.

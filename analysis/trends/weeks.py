@@ -10,7 +10,7 @@ from msgspec import Struct
 from ...schemas.instants import to_datetime
 from ...schemas.results import Origin
 from ...schemas.trends import Week
-from .diary import Page, Tally, local_us
+from .day_cutter import DayRevision, DayValues, local_us
 from .outcomes import mean
 
 
@@ -18,9 +18,9 @@ class OpenWeek(Struct):
     monday: date = date.min
     start_us: int = 0
     revision: int = 0
-    days: dict[int, Tally] = {}  # By weekday.
+    days: dict[int, DayValues] = {}  # By weekday.
 
-    def add(self, origin: Origin, page: Page, zone: ZoneInfo, min_days: int) -> list[Week]:
+    def add(self, origin: Origin, page: DayRevision, zone: ZoneInfo, min_days: int) -> list[Week]:
         """Count a valid day, in place of its earlier revision."""
         weekday = page.day.weekday()
         if (monday := page.day - timedelta(days=weekday)) != self.monday:

@@ -6,9 +6,9 @@ import numpy as np
 
 from ..compiled import Floats
 from .regression import regress
-from .spring_mass import Apex, Leg
+from .spring_mass import Apex, SpringLeg
 
-_N_APEX, _N_LEG = len(Apex._fields), len(Leg._fields)
+_N_APEX, _N_LEG = len(Apex._fields), len(SpringLeg._fields)
 
 
 class Controller(NamedTuple):

@@ -25,7 +25,7 @@ class Apex(NamedTuple):
     leftward_mps: float
 
 
-class Leg(NamedTuple):
+class SpringLeg(NamedTuple):
     stiffness: float  # In N/m per kilogram.
     rest_length_m: float
     attack_rad: float  # Between the leg and the ground at touchdown.

@@ -15,7 +15,7 @@ from collections import Counter
 from gaitstream.analysis.gait.engine import GaitEngine
 from gaitstream.analysis.indicators.engine import IndicatorEngine
 from gaitstream.recordings.cutting import cut
-from gaitstream.schemas.cycles import Item
+from gaitstream.schemas.cycles import IndicatorInput
 from gaitstream.schemas.results import Indicator, Origin
 from gaitstream.streams.simulator import SENSORS, Simulation, Walker
 
@@ -24,7 +24,7 @@ _ROUNDS = 4  # The first warms up, and the best counts.
 _SNAPSHOT_EVERY = 10  # Strides.
 
 
-def cpu_by_last_result(items: list[Item]) -> Counter[str]:
+def cpu_by_last_result(items: list[IndicatorInput]) -> Counter[str]:
     engine, spent_s = IndicatorEngine(_ORIGIN), Counter()
     for item in items:
         start_s = time.process_time()
@@ -34,7 +34,7 @@ def cpu_by_last_result(items: list[Item]) -> Counter[str]:
     return spent_s
 
 
-def state_bytes(items: list[Item]) -> list[int]:
+def state_bytes(items: list[IndicatorInput]) -> list[int]:
     """What a restored engine takes in memory, all along the walk."""
     engine, sizes = IndicatorEngine(_ORIGIN), []
     for index, item in enumerate(items):

@@ -4,7 +4,7 @@ import json
 from collections import Counter, defaultdict
 from dataclasses import dataclass, field
 
-from ...analysis.gait.engine import Output
+from ...analysis.gait.engine import GaitOutput
 from ...analysis.indicators.engine import LACKING
 from ...schemas.instants import from_datetime
 from ...schemas.messages import Message, Samples
@@ -45,7 +45,7 @@ class Summary:
     unavailable: list[str] = field(default_factory=list)  # Indicators whose sensors or activity the recording lacks.
     notes: dict[str, tuple[int, str]] = field(default_factory=dict)  # By heading: how often, and the first detail.
 
-    def add(self, message: Message, output: Output) -> None:
+    def add(self, message: Message, output: GaitOutput) -> None:
         if self.first_us is None and isinstance(message, Samples):
             self.first_us = message.blocks[0].start_us
         self.n_samples += output.n_samples

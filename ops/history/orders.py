@@ -16,10 +16,10 @@ from ...archive.listing import current_files
 from ...archive.rewriting import dated_folders
 from ...archive.staging import writer_of
 from ...archive.store import Store
-from ...schemas import snapshots as codec
 from ...schemas import topics
 from ...schemas.orders import ORDER_KEY, Order, Receipt
 from ...schemas.results import Origin
+from ...schemas.snapshots import load
 from ...streams import kafka
 
 _POLL_S = 0.3
@@ -118,6 +118,6 @@ class Chain:
             start = max(0, stop - n_records)
             records = kafka.read_partition(self._brokers, state, start, stop)
             if found := [record.value async for record in records if record.key == PROGRESS_KEY.encode()]:
-                return codec.load(found[-1], Progress).emitted
+                return load(found[-1], Progress).emitted
             stop, n_records = start, 2 * n_records
         return 0

@@ -14,7 +14,7 @@ from ...schemas.settings import HTTP_PORT, KAFKA_PORT, WorkerSettings
 from ...schemas.topics import INPUTS
 from ...streams.publisher import Publisher
 from ...streams.subscriber import subscribe
-from .demo_fleet import ALERT_SETTINGS, Person
+from .demo_fleet import ALERT_SETTINGS, DemoWalker
 from .processes import free_port
 from .replay import now_us, send_paced
 from .up import running_service
@@ -55,7 +55,7 @@ async def _send_people(n_subjects: int, brokers: str) -> None:
     async with AsyncExitStack() as exits:
         publishers = {setting: await exits.enter_async_context(Publisher(brokers, setting)) for setting in INPUTS}
         walks = await exits.enter_async_context(asyncio.TaskGroup())
-        for person in map(Person, range(n_subjects)):
+        for person in map(DemoWalker, range(n_subjects)):
             publisher = publishers[person.setting]
             await send_paced(publisher, person.history(now_us()), speed=0)
             live = person.live(now_us() - to_us(_HEAD_START_S))

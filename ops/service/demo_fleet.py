@@ -31,7 +31,7 @@ _DEAD_DAYS = 3
 
 
 @dataclass(frozen=True)
-class Person:
+class DemoWalker:
     number: int
 
     @property

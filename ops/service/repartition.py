@@ -11,9 +11,9 @@ from aiokafka import TopicPartition
 from ...agents.runtime.outbox import Outgoing
 from ...agents.runtime.state import PROGRESS_KEY, Progress, read_latest
 from ...agents.runtime.transaction import partition_of, transact
-from ...schemas import snapshots as codec
 from ...schemas.errors import InputError
 from ...schemas.settings import AGENTS
+from ...schemas.snapshots import load
 from ...schemas.topics import CONSUMED, ROWS, STATES, state_topic
 from ...streams import kafka
 
@@ -48,7 +48,7 @@ async def repartition(brokers: str, n_partitions: int) -> int:
 
 async def _check_worked_off(brokers: str, partition: TopicPartition) -> None:
     stored = await read_latest(brokers, TopicPartition(state_topic(partition.topic), partition.partition))
-    progress = codec.load(stored[PROGRESS_KEY], Progress) if PROGRESS_KEY in stored else Progress()
+    progress = load(stored[PROGRESS_KEY], Progress) if PROGRESS_KEY in stored else Progress()
     async with aclosing(kafka.read_partition(brokers, partition, progress.checkpoint)) as unhandled:
         async for _ in unhandled:
             raise InputError(

@@ -20,7 +20,7 @@ from ...streams.publisher import Publisher
 from .fitting import Method, fit_bank
 from .labelling import STEPPING, Labelled, label_events
 from .scoring import Errors, Fit, by_the_paper, closed_loop
-from .sensor_sets import Sensor, SensorSets
+from .sensor_sets import RelativeSensor, SensorSets
 from .sessions import Session
 
 MIN_STRIDES = 10  # Of each mode, for each leg.
@@ -71,7 +71,7 @@ def train(sessions: Sequence[Session], options: Options, on_progress: Callable[[
     events = [event for recording in recordings for event in recording if event.counts]
     sets = SensorSets(empty.signals, _sides(events))
 
-    def fit(sensors: frozenset[Sensor]) -> Fit:
+    def fit(sensors: frozenset[RelativeSensor]) -> Fit:
         return partial(fit_bank, empty, columns=sets.columns(sensors), method=options.method)
 
     model = Model(name=options.name, bank=fit(sets.everything)(events))
@@ -82,12 +82,12 @@ def train(sessions: Sequence[Session], options: Options, on_progress: Callable[[
     n_sets = len(named) + sum(len(spare) - n for n in range(n_added))
 
     @cache
-    def paper(sensors: frozenset[Sensor]) -> Errors:
+    def paper(sensors: frozenset[RelativeSensor]) -> Errors:
         on_progress(paper.cache_info().currsize / n_sets)
         return by_the_paper(recordings, fit(sensors))
 
     @cache
-    def closed(sensors: frozenset[Sensor]) -> Errors:
+    def closed(sensors: frozenset[RelativeSensor]) -> Errors:
         return closed_loop(recordings, fit(sensors))
 
     scored, added, chosen = (

@@ -11,7 +11,7 @@ _KINDS = {"acc": "IMU", "gyro": "IMU", "angle": "goniometer", "emg": "EMG"}
 _OWN, _OTHER, _TRUNK = "own", "other", ""
 
 
-class Sensor(NamedTuple):
+class RelativeSensor(NamedTuple):
     leg: str
     part: str
     kind: str
@@ -20,11 +20,11 @@ class Sensor(NamedTuple):
         return " ".join(filter(None, self))
 
 
-def _sensor(signal: str, side: Leg) -> Sensor:
+def _sensor(signal: str, side: Leg) -> RelativeSensor:
     site, kind = signal.rpartition(".")[0], _KINDS[family_of(signal)]
     if side_of(site) == "unknown":
-        return Sensor(_TRUNK, site, kind)
-    return Sensor(_OWN if side_of(site) == side else _OTHER, site.partition("_")[2], kind)
+        return RelativeSensor(_TRUNK, site, kind)
+    return RelativeSensor(_OWN if side_of(site) == side else _OTHER, site.partition("_")[2], kind)
 
 
 class SensorSets:
@@ -35,7 +35,7 @@ class SensorSets:
         # One leg's sensors may serve the events of both, and then there are no legs to compare.
         self.own_leg = own_leg if all(self.columns(own_leg).values()) else frozenset()
 
-    def columns(self, sensors: Collection[Sensor]) -> dict[Leg, list[int]]:
+    def columns(self, sensors: Collection[RelativeSensor]) -> dict[Leg, list[int]]:
         """The features that each leg's classifiers get."""
         columns = columns_of(self._signals)
         return {
@@ -43,10 +43,10 @@ class SensorSets:
             for side in self._sides
         }
 
-    def named(self) -> Iterator[tuple[str, frozenset[Sensor]]]:
+    def named(self) -> Iterator[tuple[str, frozenset[RelativeSensor]]]:
         """Each kind of sensor and all kinds, on one leg, the other and both. The last is every sensor."""
         kinds = sorted({sensor.kind for sensor in self.everything if sensor.leg != _TRUNK and self.own_leg})
-        seen = [frozenset[Sensor]()]
+        seen = [frozenset[RelativeSensor]()]
         for kind in (*kinds, None) if len(kinds) > 1 else kinds:
             for title, legs in (("own leg", [_OWN]), ("other leg", [_OTHER]), ("both legs", [_OWN, _OTHER])):
                 chosen = frozenset(s for s in self.everything if s.leg in legs and kind in (None, s.kind))

@@ -8,7 +8,7 @@ import numpy as np
 from ...kernels.compiled import Floats
 from ...schemas.errors import InputError
 from ...schemas.instants import SECOND_US, from_datetime
-from ..entries import Entry
+from ..entries import InputFile
 from ..source import Column, Source
 from ..tables.timing import local_offset_us
 from .packets import Packet, timed
@@ -25,7 +25,7 @@ _BATCH_PACKETS = 256
 _HAS_FRACTION = 0x8000
 
 
-def read_cwa(entry: Entry, zone: tzinfo | None) -> Source:
+def read_cwa(entry: InputFile, zone: tzinfo | None) -> Source:
     first = next((packet for group, _ in _groups(entry, None) for packet in group), None)
     if first is None:
         raise InputError("this CWA file is cut short or damaged: it holds no whole packet of samples.")
@@ -37,7 +37,7 @@ def read_cwa(entry: Entry, zone: tzinfo | None) -> Source:
     return source
 
 
-def _groups(entry: Entry, n_axes: int | None) -> Iterator[tuple[list[Packet], float]]:
+def _groups(entry: InputFile, n_axes: int | None) -> Iterator[tuple[list[Packet], float]]:
     """A packet that fails its checksum is left out, and so shows as a gap."""
     with entry.open() as (stream, progress):
         while len(block := stream.read(_BATCH_PACKETS * _PACKET.itemsize)) >= _PACKET.itemsize:

@@ -9,7 +9,7 @@ import numpy as np
 from ...kernels.compiled import Floats
 from ...schemas.errors import InputError
 from ...schemas.messages import MAX_RATE_HZ
-from ..entries import Entry
+from ..entries import InputFile
 from ..source import Column, Source
 from ..tables.dates import Dates, zone_of
 from ..tables.stated import stated, stated_number
@@ -21,7 +21,7 @@ _SAMPLE_DIGITS = 12  # x, y and z in 12 bits each, then the light and the button
 _SAMPLES = re.compile(rb"[0-9A-Fa-f]{12,}")
 
 
-def read_geneactiv_bin(entry: Entry, zone: tzinfo | None) -> Source:
+def read_geneactiv_bin(entry: InputFile, zone: tzinfo | None) -> Source:
     header = [decode(line) for line in entry.start(2**16).splitlines()]
     try:
         gain, offset = (
@@ -40,7 +40,7 @@ def read_geneactiv_bin(entry: Entry, zone: tzinfo | None) -> Source:
     return source
 
 
-def _groups(entry: Entry, gain: Floats, offset: Floats) -> Iterator[tuple[list[Packet], float]]:
+def _groups(entry: InputFile, gain: Floats, offset: Floats) -> Iterator[tuple[list[Packet], float]]:
     """A damaged page is left out, and so shows as a gap. One that is cut off gives the samples that it has."""
     time_us, rate_hz = None, None
     for block, progress in blocks(entry):

@@ -8,7 +8,7 @@ from ...kernels.compiled import Floats
 from ...schemas.channels import STANDARD_GRAVITY_MPS2
 from ...schemas.instants import SECOND_US
 from ..reading import Reading
-from ..source import EXTRA, Batch, Column, Source
+from ..source import EXTRA, Chunk, Column, Source
 
 _MAX_STEP_S = 0.1  # Over a longer one, the turn between two orientations is no rate.
 
@@ -26,11 +26,11 @@ def with_gravity_restored(source: Source, reading: Reading) -> None:
     free.sort(key=lambda i: source.columns[i].quantity)
     read, rates = source.read, [source.columns[i] for i in gyro]
 
-    def rebuilt() -> Iterator[Batch]:
+    def rebuilt() -> Iterator[Chunk]:
         for times_us, values, progress in read():
             to_earth = _rotations(values[:, extra])
             acc = np.einsum("nji,nj->ni", to_earth, values[:, free] + [0, 0, STANDARD_GRAVITY_MPS2])
-            yield Batch(times_us, np.hstack([acc, values[:, gyro] if gyro else _rates(to_earth, times_us)]), progress)
+            yield Chunk(times_us, np.hstack([acc, values[:, gyro] if gyro else _rates(to_earth, times_us)]), progress)
 
     source.read = rebuilt
     source.columns = [Column("", f"acc_{axis}", "m/s2") for axis in "xyz"]

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...kernels.compiled import Floats
 from ...schemas.instants import SECOND_US
-from ..source import Batch
+from ..source import Chunk
 
 _RATE_TOLERANCE = 0.1  # A logger's sampling clock is off by a few percent. Beyond this, packets are missing.
 _JITTER_SAMPLES = 3
@@ -21,7 +21,7 @@ class Packet(NamedTuple):
     values: Floats
 
 
-def timed(groups: Iterable[tuple[list[Packet], float]]) -> Iterator[Batch]:
+def timed(groups: Iterable[tuple[list[Packet], float]]) -> Iterator[Chunk]:
     """From groups of packets, each with the share of the file read so far."""
     packets: list[Packet] = []
     n_done = 0
@@ -34,7 +34,7 @@ def timed(groups: Iterable[tuple[list[Packet], float]]) -> Iterator[Batch]:
         yield _batch(packets, n_done, len(packets), 1.0)
 
 
-def _batch(packets: list[Packet], first: int, stop: int, progress: float) -> Batch:
+def _batch(packets: list[Packet], first: int, stop: int, progress: float) -> Chunk:
     """Samples are spread evenly between the stamps, within each run of packets that follow one another."""
     starts = np.cumsum([0] + [len(packet.values) for packet in packets])
     stamps_us, stamped, rates_hz = np.array([packet[:3] for packet in packets]).T
@@ -49,4 +49,4 @@ def _batch(packets: list[Packet], first: int, stop: int, progress: float) -> Bat
         period_us = (at_us[-1] - at_us[0]) / (at[-1] - at[0]) if len(at) > 1 else periods_us[run[0]]
         times_us.append(np.interp(samples, at, at_us) + (samples - samples.clip(at[0], at[-1])) * period_us)
     values = np.concatenate([packet.values for packet in packets[first:stop]])
-    return Batch(np.concatenate(times_us)[starts[first] : starts[stop]], values, progress)
+    return Chunk(np.concatenate(times_us)[starts[first] : starts[stop]], values, progress)

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...kernels.compiled import Floats
 from ...schemas.instants import SECOND_US
-from ..source import Batch
+from ..source import Chunk
 
 # Around each contact the count is a straight line that float32 holds exactly, so no microsecond is lost on the grid.
 _STRAIGHT_US, _STRAIGHT_RISE = 20_000, 1 / 64
@@ -19,7 +19,7 @@ _MAX_PAUSE_US = 60 * SECOND_US  # A longer pause is left as a gap.
 _BATCH_CONTACTS = 512
 
 
-def phases(contacts_us: Floats, others_begin_us: float | None) -> Iterator[Batch]:
+def phases(contacts_us: Floats, others_begin_us: float | None) -> Iterator[Chunk]:
     """The count begins together with the recording's other files, so that the engine takes it from the start."""
     begin_us = contacts_us[0] - _EDGE_US
     if others_begin_us is not None:
@@ -36,7 +36,7 @@ def phases(contacts_us: Floats, others_begin_us: float | None) -> Iterator[Batch
             times_us.append(_spaced(first_us, last_us))
             values.append(np.linspace(first, last, len(times_us[-1])))
         if len(times_us) >= _BATCH_CONTACTS or next_us == np.inf:
-            yield Batch(np.concatenate(times_us), np.concatenate(values)[:, None], (number + 1) / len(contacts_us))
+            yield Chunk(np.concatenate(times_us), np.concatenate(values)[:, None], (number + 1) / len(contacts_us))
             times_us, values = [], []
 
 

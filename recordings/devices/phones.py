@@ -7,9 +7,9 @@ import numpy as np
 
 from ...schemas.errors import InputError
 from ...schemas.instants import SECOND_US
-from ..entries import Entry
+from ..entries import InputFile
 from ..reading import Reading
-from ..source import Batch, Source
+from ..source import Chunk, Source
 from ..tables.headings import key_of, split_unit
 from ..tables.layout import Layout, layout_under
 from ..tables.sheet import Sheet
@@ -68,7 +68,7 @@ def _sensor_logger_layout(layout: Layout, sensor: str) -> Layout:
     return layout
 
 
-def _metadata(entry: Entry) -> dict[str, str]:
+def _metadata(entry: InputFile) -> dict[str, str]:
     if not (file := entry.beside("Metadata.csv")):
         return {}
     table = read_small_table(file, lambda heading: key_of(heading) in ("version", "platform"))
@@ -77,7 +77,7 @@ def _metadata(entry: Entry) -> dict[str, str]:
     }
 
 
-def _total(gravity: Entry | None, sign: float, source: Source, reading: Reading) -> None:
+def _total(gravity: InputFile | None, sign: float, source: Source, reading: Reading) -> None:
     """Adds the phone's own estimate of gravity, and turns the sign into everyone else's."""
     source.gravity_hint = "Put Gravity.csv or TotalAcceleration.csv beside it; the app logs them when Gravity is on."
     if gravity:
@@ -96,7 +96,7 @@ def _total(gravity: Entry | None, sign: float, source: Source, reading: Reading)
         source.notes.append("An iPhone's acceleration has the opposite sign, so it is reversed.")
 
 
-def _added(batches: Iterator[Batch], other: Source) -> Iterator[Batch]:
+def _added(batches: Iterator[Chunk], other: Source) -> Iterator[Chunk]:
     more = other.timed()
     times_us, values = np.empty(0), np.empty((0, len(other.columns)))
     for batch in batches:
@@ -125,7 +125,7 @@ def phyphox(sheet: Sheet) -> Layout | None:
     return None
 
 
-def _on_the_wall_clock(events: Entry | None, source: Source, reading: Reading) -> None:
+def _on_the_wall_clock(events: InputFile | None, source: Source, reading: Reading) -> None:
     """An experiment's time stands still during a pause, which would join strides across it."""
     source.gravity_hint = "Record with the experiment 'Acceleration with g'; no flag can put gravity back."
     if not events:
@@ -138,7 +138,7 @@ def _on_the_wall_clock(events: Entry | None, source: Source, reading: Reading) -
         return
     read, shifts_us = source.read, starts_us[:, 1] - starts_us[:, 0]
 
-    def shifted() -> Iterator[Batch]:
+    def shifted() -> Iterator[Chunk]:
         for batch in read():
             run = np.maximum(np.searchsorted(starts_us[:, 0], batch.times_us, "right") - 1, 0)
             yield batch._replace(times_us=batch.times_us + shifts_us[run])

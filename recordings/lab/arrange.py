@@ -11,7 +11,7 @@ from ...schemas.instants import SECOND_US
 from ..reading import PlateUse, Reading
 from ..source import Column, Source
 from ..units import metres
-from .axes import LOADED_N, Body, Load, Markers, direction_named, forward_from_loads, name_of, vertical_axis
+from .axes import LOADED_N, MarkerCloud, Markers, PlateLoad, direction_named, forward_from_loads, name_of, vertical_axis
 from .feet import find_feet
 
 UNLOADED_N = 20.0  # Below this a centre of pressure is noise divided by noise.
@@ -46,11 +46,11 @@ class _Plate:
     cop: _Vector | None
     use: PlateUse = "none"
 
-    def load(self, values: Floats, times_s: Floats, turn: Floats) -> Load:
+    def load(self, values: Floats, times_s: Floats, turn: Floats) -> PlateLoad:
         force_n = _turned(self.force.of(values), turn)
-        return Load(times_s, force_n, _turned(self.cop.of(values), turn) if self.cop else force_n * np.nan)
+        return PlateLoad(times_s, force_n, _turned(self.cop.of(values), turn) if self.cop else force_n * np.nan)
 
-    def sample(self, turn: Floats) -> Load:
+    def sample(self, turn: Floats) -> PlateLoad:
         times_us, values, _ = self.force.source.sample
         rate_hz = 1.0 if self.force.source.has_rate else _USUAL_PLATE_HZ
         return self.load(values, times_us / SECOND_US / rate_hz, turn)
@@ -103,7 +103,7 @@ def _turned(vectors: Floats, turn: Floats) -> Floats:
     return np.asarray(vectors[..., abs(turn).argmax(axis=1)] * turn.sum(axis=1))
 
 
-def _scale_markers(markers: list[_Vector], reading: Reading, notes: list[str]) -> Body | None:
+def _scale_markers(markers: list[_Vector], reading: Reading, notes: list[str]) -> MarkerCloud | None:
     """Sets each marker's scale into metres, and returns the body in the file with the most markers."""
     bodies = []
     for source in {id(marker.source): marker.source for marker in markers}.values():
@@ -127,11 +127,11 @@ def _scale_markers(markers: list[_Vector], reading: Reading, notes: list[str]) -
         positions_m = np.stack([marker.sample() for marker in own], axis=1)
         if len(positions_m) > 1:
             times_s = source.sample.times_us / SECOND_US
-            bodies.append(Body(Markers([marker.column.site for marker in own], times_s, positions_m)))
+            bodies.append(MarkerCloud(Markers([marker.column.site for marker in own], times_s, positions_m)))
     return max(filter(None, bodies), key=lambda body: (body.is_stepping, len(body.names)), default=None)
 
 
-def _scale_plates(plates: list[_Plate], body: Body | None, reading: Reading, notes: list[str]) -> None:
+def _scale_plates(plates: list[_Plate], body: MarkerCloud | None, reading: Reading, notes: list[str]) -> None:
     for plate in plates:
         if plate.force.column.unit == "raw":
             plate.force.source.needs.append("a plate's force must be in N, and not raw.")
@@ -150,7 +150,7 @@ def _scale_plates(plates: list[_Plate], body: Body | None, reading: Reading, not
         plate.cop.scale = metres(unit or "m")
 
 
-def _unit_of_cop(cop: Floats, body: Body | None) -> str | None:
+def _unit_of_cop(cop: Floats, body: MarkerCloud | None) -> str | None:
     low, middle, high = np.percentile(cop, [2, 50, 98], axis=0)
     path = float((high - low).max())
     if body and not body.is_stepping:  # Sway has no telling size, but it happens under the body.
@@ -163,7 +163,7 @@ def _unit_of_cop(cop: Floats, body: Body | None) -> str | None:
     return fitting[0] if fitting and (body or fitting == ["mm"]) else None
 
 
-def _find_axes(body: Body | None, plates: list[_Plate], reading: Reading, notes: list[str]) -> Floats:
+def _find_axes(body: MarkerCloud | None, plates: list[_Plate], reading: Reading, notes: list[str]) -> Floats:
     """Forward, left and up as the rows of a matrix. Also turns each force into the one on the body."""
     axis = vertical_axis([plate.sample(np.eye(3)) for plate in plates])
     if reading.up:
@@ -243,7 +243,7 @@ def _convert(source: Source, markers: list[_Vector], plates: list[_Plate], turn:
     source.convert(kept, lambda values: change(values)[:, present])
 
 
-def _combined(loads: list[Load]) -> Floats:
+def _combined(loads: list[PlateLoad]) -> Floats:
     """The force and centre of pressure of plates that count as one."""
     weights = [np.where(load.force_n[:, 2:] > UNLOADED_N, load.force_n[:, 2:], 0.0) for load in loads]
     moments = [np.where(weight > 0, weight * load.cop[:, :2], 0.0) for weight, load in zip(weights, loads, strict=True)]

@@ -28,13 +28,13 @@ class Markers(NamedTuple):
     positions_m: Floats  # Time, marker, axis.
 
 
-class Load(NamedTuple):
+class PlateLoad(NamedTuple):
     times_s: Floats
     force_n: Floats  # Time, axis.
     cop: Floats
 
 
-class Body:
+class MarkerCloud:
     """The markers on a person, and their motion about the middle of them all."""
 
     def __init__(self, markers: Markers) -> None:
@@ -125,13 +125,13 @@ class Body:
         return _direction(axis, across[axis]) if abs(across[axis]) > _MIN_SWING_M else None
 
 
-def vertical_axis(loads: Sequence[Load]) -> int | None:
+def vertical_axis(loads: Sequence[PlateLoad]) -> int | None:
     """Weight is by far the largest force."""
     sizes = [np.percentile(abs(np.nan_to_num(load.force_n)), 99, axis=0) for load in loads if len(load.force_n)]
     return int(np.sum(sizes, axis=0).argmax()) if sizes and np.max(sizes) > LOADED_N else None
 
 
-def stances(load: Load, up: Floats) -> list[slice]:
+def stances(load: PlateLoad, up: Floats) -> list[slice]:
     """The whole contacts on a plate."""
     loaded = np.nan_to_num(load.force_n) @ up > LOADED_N
     edges = np.flatnonzero(np.diff(loaded)) + 1
@@ -140,7 +140,7 @@ def stances(load: Load, up: Floats) -> list[slice]:
     return [slice(a, b) for a, b in spans if _STANCE_S[0] < load.times_s[b] - load.times_s[a] < _STANCE_S[1]]
 
 
-def forward_from_loads(loads: Sequence[Load], up: Floats) -> Floats | None:
+def forward_from_loads(loads: Sequence[PlateLoad], up: Floats) -> Floats | None:
     """A foot first brakes and then pushes. Where feet share a plate, the belt carries the pressure backward."""
     pushes = []
     for load in loads:

@@ -15,8 +15,8 @@ from ...kernels.compiled import Floats
 from ...schemas.errors import InputError
 from ...schemas.instants import SECOND_US
 from ...schemas.messages import MAX_RATE_HZ
-from ..entries import Entry
-from ..source import Batch, Column, Source
+from ..entries import InputFile
+from ..source import Chunk, Column, Source
 from ..units import find_unit
 from .c3d_plates import Plate
 from .exports import marker_names
@@ -48,7 +48,7 @@ class _Reader(c3d.Reader):  # type: ignore[misc]
         return max(stated, int(self.first_frame) + self.frames_held - 1) if stated == _TOP_FRAME else stated
 
 
-def read_c3d(entry: Entry) -> list[Source]:
+def read_c3d(entry: InputFile) -> list[Source]:
     with _reader(entry) as reader:
         _check_complete(reader)
         found = find_unit("".join(_texts(reader, "POINT:UNITS")))
@@ -62,7 +62,7 @@ def read_c3d(entry: Entry) -> list[Source]:
 
 
 @contextmanager
-def _reader(entry: Entry) -> Iterator[Any]:
+def _reader(entry: InputFile) -> Iterator[Any]:
     with entry.open() as (stream, _):
         try:
             with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
@@ -86,7 +86,7 @@ def _check_complete(reader: Any) -> None:
         )
 
 
-def _batches(entry: Entry, rows_of: Callable[[_Frames], Floats]) -> Iterator[Batch]:
+def _batches(entry: InputFile, rows_of: Callable[[_Frames], Floats]) -> Iterator[Chunk]:
     """Frame 1 is at time 0, as in the TRC and CSV that lab software exports of the same trial."""
     with _reader(entry) as reader:
         frames, n_read = reader.read_frames(), 0
@@ -98,10 +98,10 @@ def _batches(entry: Entry, rows_of: Callable[[_Frames], Floats]) -> Iterator[Bat
             values, n_read = rows_of(batch), n_read + len(batch)
             first = max(0, int(reader.first_frame) - 1) + n_read - len(batch)
             at = first + np.arange(len(values)) * (len(batch) / len(values))
-            yield Batch(at * (SECOND_US / float(reader.point_rate)), values, n_read / int(reader.frame_count))
+            yield Chunk(at * (SECOND_US / float(reader.point_rate)), values, n_read / int(reader.frame_count))
 
 
-def _markers(entry: Entry, reader: Any, unit: str) -> Source:
+def _markers(entry: InputFile, reader: Any, unit: str) -> Source:
     labels = [label for part in ("", "2", "3") for label in _texts(reader, f"POINT:LABELS{part}")]
     labels = labels[: int(reader.point_used)]
     outputs = {label for group in _MODEL_OUTPUTS for label in _texts(reader, f"POINT:{group}")}
@@ -122,7 +122,7 @@ def _markers(entry: Entry, reader: Any, unit: str) -> Source:
     return Source(entry, "C3D", columns, lambda: _batches(entry, rows_of))
 
 
-def _plates(entry: Entry, reader: Any, unit: str) -> Source:
+def _plates(entry: InputFile, reader: Any, unit: str) -> Source:
     used = _numbers(reader, "FORCE_PLATFORM:USED")
     kinds = _numbers(reader, "FORCE_PLATFORM:TYPE")[: int(used[0]) if len(used) else 0]
     analog_units = _texts(reader, "ANALOG:UNITS")

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...kernels.compiled import Floats
 from ..reading import PlateUse
-from .axes import LOADED_N, Load, medians, stances
+from .axes import LOADED_N, PlateLoad, medians, stances
 
 _MIN_LOADED_ROWS = 10  # Fewer are spikes.
 _MIN_CONTACTS = 2  # A walkway's plate is struck once in a pass.
@@ -15,7 +15,7 @@ _MIN_SIDEWAYS = 0.01  # Of the load: each foot pushes the body toward the other 
 _UP = np.array([0.0, 0.0, 1.0])
 
 
-def find_feet(loads: Sequence[Load], travels: bool) -> tuple[list[PlateUse] | None, str]:
+def find_feet(loads: Sequence[PlateLoad], travels: bool) -> tuple[list[PlateUse] | None, str]:
     """What each plate is under, and how that shows; or None, and why not. The loads are in lab axes and metres."""
     loaded = [i for i, load in enumerate(loads) if (load.force_n[:, 2] > LOADED_N).sum() >= _MIN_LOADED_ROWS]
     uses: list[PlateUse] = ["none"] * len(loads)
@@ -45,5 +45,5 @@ def find_feet(loads: Sequence[Load], travels: bool) -> tuple[list[PlateUse] | No
     return uses, reason
 
 
-def _under_load(load: Load, values: Floats) -> Floats:
+def _under_load(load: PlateLoad, values: Floats) -> Floats:
     return medians(values[load.force_n[:, 2] > LOADED_N])

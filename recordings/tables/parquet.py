@@ -8,14 +8,14 @@ import pyarrow as pa
 import pyarrow.parquet
 
 from ...schemas.errors import InputError
-from ..entries import Entry
-from .sheet import Body, Cells, as_numbers
+from ..entries import InputFile
+from .sheet import Cells, Extent, as_numbers
 
 _BATCH_ROWS = 16_384
 
 
 class ParquetSheet:
-    def __init__(self, entry: Entry) -> None:
+    def __init__(self, entry: InputFile) -> None:
         self.entry = entry
         with self._open() as file:
             self._schema = file.schema_arrow
@@ -25,7 +25,7 @@ class ParquetSheet:
         kind = self._schema.types[column]
         return not (pa.types.is_integer(kind) or pa.types.is_floating(kind) or pa.types.is_decimal(kind))
 
-    def cells(self, body: Body) -> Iterator[Cells]:
+    def cells(self, body: Extent) -> Iterator[Cells]:
         n_rows = 0
         with self._open() as file:
             for batch in file.iter_batches(_BATCH_ROWS, use_threads=False):

@@ -11,7 +11,7 @@ import pyarrow.csv
 
 from ...kernels.compiled import Floats
 from ...schemas.errors import InputError
-from ..entries import Entry
+from ..entries import InputFile
 from ..limits import MAX_COLUMNS, MAX_TITLE_LINES
 from .dialect import MISSING, SPACES, Dialect, find_separator, is_aside, is_number, is_value
 from .text import blocks, decode
@@ -21,7 +21,7 @@ _HEAD_BYTES = 2**21
 _ROW_NAME = re.compile(r'"\d+"[ \t,;|](?!"[-+]?[\d.,]+")')
 
 
-class Body(NamedTuple):
+class Extent(NamedTuple):
     """Where the rows are, and what is wanted of them."""
 
     first_row: int
@@ -40,7 +40,9 @@ class Cells(NamedTuple):
 class Sheet:
     """The lines [first_line, stop_line) of a file, counted from 0. `head` holds the first of them, split into cells."""
 
-    def __init__(self, entry: Entry, decimal: str | None, first_line: int = 0, stop_line: int | None = None) -> None:
+    def __init__(
+        self, entry: InputFile, decimal: str | None, first_line: int = 0, stop_line: int | None = None
+    ) -> None:
         self.entry, self._first_line, self._stop_line = entry, first_line, stop_line
         self.lines: list[str] = []
         n_bytes = 0
@@ -70,7 +72,7 @@ class Sheet:
         cells = [row[column] for row in self.head[first_row:] if column < len(row) and row[column] not in MISSING]
         return 2 * sum(map(is_number, cells)) < len(cells)
 
-    def cells(self, body: Body) -> Iterator[Cells]:
+    def cells(self, body: Extent) -> Iterator[Cells]:
         self.dialect.learn_decimal(row[i] for row in self.head[body.first_row :] for i in body.numbers if i < len(row))
         for block, line, progress in self._blocks(body.first_row):
             if not block.strip(b" \n" + self.dialect.separator.encode()):
@@ -92,7 +94,7 @@ class Sheet:
             if self._stop_line is not None and line >= self._stop_line:
                 return
 
-    def _at_once(self, block: bytes, body: Body) -> tuple[Floats, list[pa.Array]] | None:
+    def _at_once(self, block: bytes, body: Extent) -> tuple[Floats, list[pa.Array]] | None:
         """The fast way, for a block of even rows that hold nothing but what is expected. None for any other."""
         separator, decimal = self.dialect.separator, self.dialect.decimal
         if separator == SPACES:
@@ -136,7 +138,7 @@ class Sheet:
             return None
         return numbers, texts
 
-    def _line_by_line(self, block: bytes, first_line: int, body: Body) -> tuple[Floats, list[pa.Array]]:
+    def _line_by_line(self, block: bytes, first_line: int, body: Extent) -> tuple[Floats, list[pa.Array]]:
         width = len(body.headings)
         rows: list[tuple[int, list[str]]] = []
         lines = decode(block).split("\n")

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ...schemas.errors import InputError
-from ..entries import Entry
+from ..entries import InputFile
 from ..limits import MAX_SMALL_TABLE_BYTES
 from .dialect import Dialect, is_aside
 from .headings import key_of
@@ -15,7 +15,7 @@ from .sheet import Sheet, trimmed
 from .text import read_text
 
 
-class Row(NamedTuple):
+class TextLine(NamedTuple):
     line: int  # In the file, from 1.
     cells: list[str]  # Trimmed, and one for each heading.
 
@@ -23,10 +23,10 @@ class Row(NamedTuple):
 @dataclass
 class SmallTable:
     headings: list[str]  # With any unit from a row of units, in brackets. Numbers from 1 if the file has none.
-    rows: list[Row]
+    rows: list[TextLine]
     dialect: Dialect
 
-    def number(self, row: Row, column: int) -> float:
+    def number(self, row: TextLine, column: int) -> float:
         """NaN for an empty cell."""
         if "," in row.cells[column] or "." in row.cells[column]:
             self.dialect.learn_decimal(cell for other in self.rows for cell in other.cells)
@@ -38,12 +38,14 @@ class SmallTable:
             ) from None
 
 
-def read_small_table(file: Path | Entry, is_heading: Callable[[str], object], decimal: str | None = None) -> SmallTable:
+def read_small_table(
+    file: Path | InputFile, is_heading: Callable[[str], object], decimal: str | None = None
+) -> SmallTable:
     """Text or xlsx, whatever its encoding, separator, titles and empty rows.
 
     `is_heading` tells the words that the caller expects, so that the row of headings is found under any title.
     """
-    entry = file if isinstance(file, Entry) else Entry(file)
+    entry = file if isinstance(file, InputFile) else InputFile(file)
     with entry.named():
         sheet = Sheet(entry, decimal)
         layout = find_layout(sheet.head, is_heading)
@@ -57,5 +59,5 @@ def read_small_table(file: Path | Entry, is_heading: Callable[[str], object], de
                 continue
             if len(cells) > width:
                 raise InputError(f"line {number}: Expected {width} columns, got {len(cells)}: {line[:60]!r}.")
-            rows.append(Row(number, cells + [""] * (width - len(cells))))
+            rows.append(TextLine(number, cells + [""] * (width - len(cells))))
         return SmallTable(layout.headings, rows, sheet.dialect)

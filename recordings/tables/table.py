@@ -13,12 +13,12 @@ from ...schemas.instants import SECOND_US
 from ...schemas.messages import MAX_RATE_HZ
 from ..entries import NotARecordingError
 from ..reading import Reading
-from ..source import EXTRA, Batch, Column, Source
+from ..source import EXTRA, Chunk, Column, Source
 from ..units import find_unit
 from .headings import Heading, key_of, recognise
 from .layout import Layout
 from .parquet import ParquetSheet
-from .sheet import Body, Sheet
+from .sheet import Extent, Sheet
 from .timing import Timing
 
 IGNORE = "none"
@@ -62,17 +62,17 @@ def read_table(sheet: Sheet | ParquetSheet, layout: Layout, reading: Reading, zo
     columns += (Column("", EXTRA, ""),) * len(layout.extra)
     read_as_numbers = [*used, *layout.extra]
     numbers, texts = (read_as_numbers, timers) if timing.kind == "text" else (read_as_numbers + timers, [])
-    body = Body(layout.first_row, written, numbers, texts, layout.is_ragged)
+    body = Extent(layout.first_row, written, numbers, texts, layout.is_ragged)
     if (first := next(sheet.cells(body), None)) is None:
         raise InputError("there are no rows under the headings.")
     with np.errstate(all="ignore"):
         timing.settle(first, reading)
     scale = np.array(factors + (1.0,) * len(layout.extra))
 
-    def read() -> Iterator[Batch]:
+    def read() -> Iterator[Chunk]:
         times_us = timing.reader()
         for cells in sheet.cells(body):
-            yield Batch(times_us(cells), cells.numbers[:, : len(scale)] * scale, cells.progress)
+            yield Chunk(times_us(cells), cells.numbers[:, : len(scale)] * scale, cells.progress)
 
     source = Source(sheet.entry, "plain recording" if is_plain else layout.format, list(columns), read, timing.clock)
     source.wrap_us, source.has_rate, source.is_plain = timing.wrap_us, timing.has_rate, is_plain

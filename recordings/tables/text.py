@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator
 
 from ...schemas.errors import InputError
-from ..entries import Entry, NotARecordingError
+from ..entries import InputFile, NotARecordingError
 from ..limits import MAX_LINE_BYTES
 
 _BLOCK_BYTES = 2**19
@@ -22,7 +22,7 @@ _AS_WINDOWS = "gaitstream.cp1252"
 _INVISIBLE = dict.fromkeys(map(ord, "\0\x1a\N{ZERO WIDTH NO-BREAK SPACE}\N{ZERO WIDTH SPACE}"))
 
 
-def blocks(entry: Entry) -> Iterator[tuple[bytes, float]]:
+def blocks(entry: InputFile) -> Iterator[tuple[bytes, float]]:
     """Lines that end in a line feed, but for the file's last, with the share of the file read so far."""
     if entry.is_workbook():
         from .workbook import workbook_blocks
@@ -61,7 +61,7 @@ def _as_windows(error: UnicodeError) -> tuple[str, int]:
 codecs.register_error(_AS_WINDOWS, _as_windows)
 
 
-def read_text(entry: Entry, limit_bytes: int) -> str:
+def read_text(entry: InputFile, limit_bytes: int) -> str:
     """The whole of a small file."""
     content = b""
     for block, _ in blocks(entry):

@@ -11,14 +11,14 @@ from typing import Any
 import openpyxl
 
 from ...schemas.errors import InputError
-from ..entries import Entry, check_unpacked
+from ..entries import InputFile, check_unpacked
 from ..limits import MAX_COLUMNS, MAX_TITLE_LINES, MAX_WORKBOOK_BYTES
 
 _BLOCK_ROWS = 2048
 _MAX_ROWS = 2**20  # The format's own limit.
 
 
-def workbook_blocks(entry: Entry) -> Iterator[tuple[bytes, float]]:
+def workbook_blocks(entry: InputFile) -> Iterator[tuple[bytes, float]]:
     with _opened(entry) as book:
         with _quietly():
             sheet = next(filter(_has_numbers, book.worksheets), book.worksheets[0])
@@ -31,7 +31,7 @@ def workbook_blocks(entry: Entry) -> Iterator[tuple[bytes, float]]:
             yield "".join(lines).encode(errors="replace"), min(1.0, n_read / n_rows)
 
 
-def note_on_sheets(entry: Entry) -> list[str]:
+def note_on_sheets(entry: InputFile) -> list[str]:
     """Names the sheets of numbers that are not read, if there are any."""
     with _opened(entry) as book, _quietly():
         titles = [repr(sheet.title) for sheet in book.worksheets if _has_numbers(sheet)]
@@ -41,7 +41,7 @@ def note_on_sheets(entry: Entry) -> list[str]:
 
 
 @contextmanager
-def _opened(entry: Entry) -> Iterator[Any]:
+def _opened(entry: InputFile) -> Iterator[Any]:
     with entry.open() as (stream, _):
         with zipfile.ZipFile(stream) as archive:
             sizes = [(member.file_size, member.compress_size) for member in archive.infolist()]

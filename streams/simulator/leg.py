@@ -137,7 +137,7 @@ def _shank_swing(lifted: Key, landed: Key) -> Iterator[Key]:
     yield landed
 
 
-class Leg:
+class LegPoses:
     """Poses of one leg at `times_s`, which its `steps` must enclose."""
 
     def __init__(self, steps: Sequence[Step], height_m: float, times_s: Floats) -> None:

@@ -11,7 +11,7 @@ import numpy as np
 
 from ...kernels.compiled import Floats
 from ...kernels.mechanics import GRAVITY_MPS2
-from ...kernels.mechanics.spring_mass import Apex, Leg, fit, sensitivities, stance, step
+from ...kernels.mechanics.spring_mass import Apex, SpringLeg, fit, sensitivities, stance, step
 from ...schemas.channels import Side
 from ...schemas.errors import InputError
 from ...schemas.instants import MAX_TIME_US, MIN_TIME_US, SECOND_US
@@ -29,7 +29,7 @@ _RANGES = {
 _APEX_PER_HEIGHT = 0.58
 _BOUNCE_SHARE = 0.6  # Of the drop of a ball that bounces at the same rate.
 _SWAY_MPS = 0.08
-_LEG_NOISE = np.array([1.5, 0.0008, 0.0015, 0.006, 0.012])  # SD of each of `Leg`'s values.
+_LEG_NOISE = np.array([1.5, 0.0008, 0.0015, 0.006, 0.012])  # SD of each of `SpringLeg`'s values.
 _HOMING_PER_S = (
     0.03  # The runner aims this much slower for each metre ahead of the belt's middle, and likewise sideways.
 )
@@ -44,7 +44,7 @@ class TrueStep(NamedTuple):
     contact_s: float
     toe_off_s: float
     apex: Apex
-    leg: Leg
+    leg: SpringLeg
     place_m: tuple[float, float]  # Of the apex, on the belt.
 
 
@@ -98,7 +98,7 @@ class Runner:
                 contact_s,
                 toe_off_s,
                 Apex(*apex.tolist()),
-                Leg(*leg.tolist()),
+                SpringLeg(*leg.tolist()),
                 place,
             )
             flights_m = apex[1:] * path[0, 0] + outcome[3:] * (outcome[0] - path[-1, 0])

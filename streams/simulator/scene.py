@@ -9,7 +9,7 @@ from ...kernels.compiled import Floats
 from .curves import Pose
 from .footsteps import Step
 from .forces import centre_of_pressure_m, ground_forces_n
-from .leg import Leg
+from .leg import LegPoses
 from .trunk import Trunk
 from .walker import Walker
 
@@ -32,9 +32,9 @@ class Scene:
         return ground_forces_n(self._steps, self.trunk, self.times_s)
 
     @cached_property
-    def _legs(self) -> dict[int, Leg]:
+    def _legs(self) -> dict[int, LegPoses]:
         return {
-            sign: Leg([step for step in self._steps if step.sign == sign], self.walker.height_m, self.fine_s)
+            sign: LegPoses([step for step in self._steps if step.sign == sign], self.walker.height_m, self.fine_s)
             for sign in (1, -1)
         }
 

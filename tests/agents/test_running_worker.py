@@ -16,7 +16,7 @@ from aiokafka.admin.config_resource import ConfigResource, ConfigResourceType
 from gaitstream.analysis.pipeline import Pipeline
 from gaitstream.ops.service.kafka.install import java_command
 from gaitstream.schemas import InputError, decode_message, encode_message, topics
-from gaitstream.schemas.chain import Batch, Row
+from gaitstream.schemas.chain import Batch, EncodedResult
 from gaitstream.schemas.results import Origin
 from gaitstream.streams import Publisher, kafka
 from gaitstream.streams.simulator import Simulation, Walker
@@ -142,7 +142,7 @@ def test_silence_closes_the_bout(worker, brokers):
 def test_the_archive_ignores_an_aborted_transaction(worker, brokers, data_dir):
     def batch(subject):
         (bout,) = walk(subject)[1]["bouts"]
-        return msgspec.msgpack.encode(Batch([Row("bouts", msgspec.json.encode(bout))]))
+        return msgspec.msgpack.encode(Batch([EncodedResult("bouts", msgspec.json.encode(bout))]))
 
     async def send():
         async with kafka.producer(brokers, transactional_id="test") as producer:

@@ -12,7 +12,7 @@ from gaitstream.agents.runtime.outbox import Delivery, Outbox
 from gaitstream.analysis.gait.walk import Walk
 from gaitstream.analysis.indicators.engine import IndicatorEngine
 from gaitstream.schemas import InputError, Samples, decode_message, encode_message
-from gaitstream.schemas.chain import Batch, Row
+from gaitstream.schemas.chain import Batch, EncodedResult
 from gaitstream.schemas.cycles import Cycle
 from gaitstream.schemas.settings import WorkerSettings
 from gaitstream.streams.simulator import Simulation, Walker
@@ -117,7 +117,10 @@ def strides():
 
 def staged(strides, folder, snapshots=None):
     stage = open_stage(ArchiveStage, folder, snapshots)
-    handle(stage, [(None, msgspec.msgpack.encode(Batch([Row("strides", msgspec.json.encode(s)) for s in strides])))])
+    handle(
+        stage,
+        [(None, msgspec.msgpack.encode(Batch([EncodedResult("strides", msgspec.json.encode(s)) for s in strides])))],
+    )
     return stage, stage.checkpoint(offset=1)
 
 

@@ -25,11 +25,11 @@ from gaitstream.agents.runtime.metrics import Metrics
 from gaitstream.agents.runtime.outbox import Delivery, Outbox
 from gaitstream.agents.trend import TrendStage
 from gaitstream.agents.webhook import Webhook
-from gaitstream.analysis.trends.diary import Diary
+from gaitstream.analysis.trends.diary import DayCutter
 from gaitstream.recordings.alert_settings import read_alert_settings
 from gaitstream.schemas import InputError, Profile, encode_message
 from gaitstream.schemas.alert_settings import AlertSettings, Change
-from gaitstream.schemas.chain import Batch, Review, Row
+from gaitstream.schemas.chain import Batch, EncodedResult, Review
 from gaitstream.schemas.controls import Acknowledge, Erase
 from gaitstream.schemas.instants import to_us
 from gaitstream.schemas.settings import WorkerSettings
@@ -71,7 +71,7 @@ def test_the_agents_give_the_rows_of_analyze_and_only_a_review_finds_silence():
     outbox = hand(stage, links_of("p1"))
     expected = analyse(ROWS)
     assert expected["days"]
-    assert all(isinstance(link, Row) for link in outbox.onward)
+    assert all(isinstance(link, EncodedResult) for link in outbox.onward)
     assert sorted(link.text for link in outbox.onward) == sorted(map(msgspec.json.encode, comparable(expected)))
 
     stage.on_timer(outbox)  # The recording is from 1970, but the agent has only just started.
@@ -128,10 +128,10 @@ def test_series_go_by_cohort_and_by_subject_up_to_the_cap_and_an_erasure_ends_th
 
 def test_a_failure_in_the_trends_is_rejected_and_no_row_is_lost(monkeypatch):
     links = links_of("p1")
-    monkeypatch.setattr(Diary, "so_far", lambda *_: 1 / 0)
+    monkeypatch.setattr(DayCutter, "so_far", lambda *_: 1 / 0)
     outbox = hand(open_stage(TrendStage), links)
     assert [one.reason for one in outbox.rejections] == ["analysis_error"]
-    assert {link for link in links if isinstance(link, Row)} <= set(outbox.onward)
+    assert {link for link in links if isinstance(link, EncodedResult)} <= set(outbox.onward)
 
 
 def test_the_documented_settings_load_and_a_cohort_inherits_the_defaults(tmp_path):

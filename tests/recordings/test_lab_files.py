@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 import pytest
 
-from gaitstream.recordings.entries import Entry
+from gaitstream.recordings.entries import InputFile
 from gaitstream.recordings.lab.c3d_file import _reader
 from gaitstream.schemas.errors import InputError
 from support import lab_files as lab
@@ -49,7 +49,7 @@ def test_a_c3d_with_more_frames_than_its_header_can_count_is_read_to_its_end(tmp
     head, frames = bytearray(content[: 5 * 512]), content[5 * 512 :]
     count = head.index(b"FRAMES") + len("FRAMES") + 4
     head[8:10] = head[count : count + 2] = b"\xff\xff"
-    with _reader(Entry(save(tmp_path / "long.c3d", head + frames * 500))) as reader:
+    with _reader(InputFile(save(tmp_path / "long.c3d", head + frames * 500))) as reader:
         assert (reader.frame_count, next(reader.read_frames())[0]) == (75_000, 1)
 
 

@@ -13,7 +13,7 @@ from moto.server import ThreadedMotoServer
 from gaitstream.agents.archive import ArchiveStage
 from gaitstream.agents.runtime.metrics import Metrics
 from gaitstream.agents.runtime.outbox import Delivery, Outbox
-from gaitstream.schemas.chain import Batch, Row
+from gaitstream.schemas.chain import Batch, EncodedResult
 from gaitstream.schemas.orders import ORDER_KEY
 from gaitstream.schemas.settings import WorkerSettings
 
@@ -41,7 +41,7 @@ class Partition:
         return outbox
 
     def send_links(self, links):
-        rows = [Row(one.table, msgspec.json.encode(one)) if hasattr(one, "table") else one for one in links]
+        rows = [EncodedResult(one.table, msgspec.json.encode(one)) if hasattr(one, "table") else one for one in links]
         self.send(None, msgspec.msgpack.encode(Batch(rows)))
 
     def send_order(self, order):

@@ -27,7 +27,7 @@ class Reset(Note):
 async def acknowledge(call: Call) -> web.Response:
     """Acknowledge an alert. It stays on the list until it is over."""
     note = (await call.body(Note)).note
-    alerts = await asyncio.to_thread(call.backend.roster.alerts, call.backend.link.fresh_alerts)
+    alerts = await asyncio.to_thread(call.backend.roster.alerts, call.backend.kafka.fresh_alerts)
     wanted = call.request.match_info["alert_id"]
     alert = next((alert for alert in alerts.get(call.person.subject, []) if alert.alert_id == wanted), None)
     if alert is None:
@@ -61,7 +61,7 @@ async def reset_baseline(call: Call) -> web.Response:
 
 
 async def _send(call: Call, orders: list[Control]) -> web.Response:
-    await call.backend.link.send(call.subject, [(INPUTS[order.setting], encode_control(order)) for order in orders])
+    await call.backend.kafka.send(call.subject, [(INPUTS[order.setting], encode_control(order)) for order in orders])
     return json_response(Accepted(len(orders)), 202)
 
 

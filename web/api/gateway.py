@@ -103,7 +103,7 @@ async def post_end(call: Call) -> web.Response:
 
 
 async def _send(call: Call, messages: list[tuple[str, bytes]]) -> web.Response:
-    await call.backend.link.send(call.subject, messages)
+    await call.backend.kafka.send(call.subject, messages)
     return json_response(Accepted(len(messages)), 202)
 
 

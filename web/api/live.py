@@ -31,7 +31,7 @@ async def follow_subject(call: Call) -> web.StreamResponse:
         if table not in LIVE_TABLES:
             raise RefusalError(400, f"`tables`: {table!r} cannot be followed. {suggest(table, LIVE_TABLES)}")
     response = web.StreamResponse(headers={"Content-Type": "text/event-stream", "X-Accel-Buffering": "no"})
-    async with call.backend.link.listen(call.subject) as feed:
+    async with call.backend.kafka.listen(call.subject) as feed:
         await response.prepare(call.request)
         await response.write(b"retry: 3000\n\n")
         checked_s = time.monotonic()

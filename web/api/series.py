@@ -16,7 +16,7 @@ from ...schemas.errors import InputError
 from ...schemas.instants import MAX_TIME_US, MIN_TIME_US, parse_instant, to_datetime
 from ...schemas.record import doc
 from ...schemas.results import TABLES, Result
-from ..queries.rows import Selection, chunks, take
+from ..queries.rows import RowQuery, chunks, take
 from ..queries.sql import records
 from ..refusal import RefusalError
 from ..routing import Call, Route, json_response
@@ -45,8 +45,8 @@ def _instant(name: str, text: str | None) -> datetime | None:
         raise RefusalError(400, f"`{name}`: {error} In a URL, a plus sign is %2B.") from None
 
 
-def _selection(call: Call, table: str, query: Any) -> Selection:
-    return Selection(
+def _selection(call: Call, table: str, query: Any) -> RowQuery:
+    return RowQuery(
         table,
         call.person.subject,
         _instant("start", query.start),

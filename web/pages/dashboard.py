@@ -61,13 +61,13 @@ def refusal_page(refusal: RefusalError, path: str) -> web.Response:
 
 
 def _page(call: Call, template: str, **values: Any) -> web.Response:
-    text = render(template, caller=call.caller, trouble=call.backend.link.trouble, url=call.request.rel_url, **values)
+    text = render(template, caller=call.caller, trouble=call.backend.kafka.trouble, url=call.request.rel_url, **values)
     return web.Response(text=text, content_type="text/html")
 
 
 async def _fleet_page(call: Call) -> web.Response:
     query = call.query(_FleetQuery)
-    everyone = await asyncio.to_thread(call.backend.roster.people, call.backend.link.fresh_alerts)
+    everyone = await asyncio.to_thread(call.backend.roster.people, call.backend.kafka.fresh_alerts)
     visible = [person for person in everyone if call.caller.sees(person.cohort)]
     found = matching(visible, query.search, query.cohort)
     shown = [person for person in found if query.show in (None, *fleet.groups_of(person))]
@@ -94,7 +94,7 @@ async def _fleet_page(call: Call) -> web.Response:
 
 
 async def _subject_page(call: Call) -> web.Response:
-    query, person, fresh = call.query(_SubjectQuery), call.person, call.backend.link.fresh_alerts
+    query, person, fresh = call.query(_SubjectQuery), call.person, call.backend.kafka.fresh_alerts
     setting = query.setting or fleet.main_setting(person)
     record = next((record for record in person.settings if record.setting == setting), None)
     if record is None:
@@ -113,7 +113,7 @@ async def _subject_page(call: Call) -> web.Response:
 
 async def _report(call: Call) -> web.Response:
     n_days, person, backend = call.query(_SubjectQuery).days, call.person, call.backend
-    alerts = await asyncio.to_thread(backend.roster.alerts, backend.link.fresh_alerts)
+    alerts = await asyncio.to_thread(backend.roster.alerts, backend.kafka.fresh_alerts)
     text = await asyncio.to_thread(render_report, backend.roster, person, alerts.get(person.subject, []), n_days)
     headers = {"Content-Disposition": f'attachment; filename="{person.subject}-report.html"'}
     return web.Response(text=text, content_type="text/html", headers=headers)

@@ -26,7 +26,7 @@ class Spark(NamedTuple):
     plot: Plot
 
 
-class Row(NamedTuple):
+class FleetLine(NamedTuple):
     person: Person
     group: Group
     caveat: str  # Why no alert is not yet good news.
@@ -54,7 +54,7 @@ def days_around(roster: Roster, people: list[Person], last: date) -> list[BriefD
     return roster.brief_days(subjects, last - timedelta(days=SPARK_DAYS - 1), last + timedelta(days=1))
 
 
-def rows_of(roster: Roster, people: list[Person], last: date) -> list[Row]:
+def rows_of(roster: Roster, people: list[Person], last: date) -> list[FleetLine]:
     days = defaultdict(list)
     for day in days_around(roster, people, last):
         days[day.subject, day.setting].append(day)
@@ -68,7 +68,7 @@ def main_setting(person: Person) -> Setting:
     return alerted[0] if alerted else "wearable" if "wearable" in settings else settings[0]
 
 
-def _row(person: Person, days: list[BriefDay], last: date) -> Row:
+def _row(person: Person, days: list[BriefDay], last: date) -> FleetLine:
     valid = [day for day in days if day.valid]
     # A treadmill is visited now and then.
     since = (last - timedelta(days=RECENT_DAYS if main_setting(person) == "wearable" else SPARK_DAYS)).isoformat()
@@ -79,7 +79,7 @@ def _row(person: Person, days: list[BriefDay], last: date) -> Row:
         caveat = "Still learning the baseline."
     speed = _spark([(day.day, day.speed_mps) for day in valid if day.speed_mps is not None], last, since, False)
     steps = _spark([(day.day, day.steps) for day in valid], last, since, True)
-    return Row(person, groups_of(person)[0], caveat, speed, steps)
+    return FleetLine(person, groups_of(person)[0], caveat, speed, steps)
 
 
 def _spark(values: list[tuple[str, float]], last: date, since: str, is_count: bool) -> Spark | None:

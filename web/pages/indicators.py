@@ -22,7 +22,7 @@ _EXPLANATIONS = {
 _ORDER = list(dict.fromkeys(output.name for entry in CATALOGUE for output in entry.outputs))
 
 
-class Reading(NamedTuple):
+class ShownValue(NamedTuple):
     label: str
     value: str
     interval: str
@@ -36,7 +36,7 @@ class Card(NamedTuple):
     unit: str
     meaning: str
     evidence: str | None
-    readings: list[Reading]
+    readings: list[ShownValue]
     plot: Plot | None
 
 
@@ -76,13 +76,13 @@ def _label(row: Indicator) -> str:
     return f"{plain(row.signal)}{side}{', running' if _is_run(row) else ''}"
 
 
-def _reading(row: Indicator, size: float) -> Reading:
+def _reading(row: Indicator, size: float) -> ShownValue:
     params = json.loads(row.params)
     ends = [end for end in (row.ci_low, row.ci_high) if end is not None]
     notes = [f"Doubtful: {params['caution']}"] if params.get("caution") else []
     if (floor := params.get("noise_floor")) is not None and row.value <= floor:
         notes.append(f"Within the noise floor of {number(floor)}")
-    return Reading(_label(row), number(row.value, size), " to ".join(number(end, size) for end in ends), notes, row)
+    return ShownValue(_label(row), number(row.value, size), " to ".join(number(end, size) for end in ends), notes, row)
 
 
 def _fitted(points: list[tuple[float, float]], slope: float) -> list[tuple[float, float]]:

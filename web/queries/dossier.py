@@ -11,7 +11,7 @@ import pyarrow as pa
 from ...schemas.results import Indicator, Quality, Stride
 from ...schemas.trends import Alert, Day, Subject
 from .roster import Roster
-from .rows import Selection, chunks, take
+from .rows import RowQuery, chunks, take
 from .sql import records, select
 
 QUALITY_DAYS = 7
@@ -56,7 +56,7 @@ def gather(
     first_day = last_day - timedelta(days=n_days - 1)
     # While a subject is sending, `last_seen` lags. In an upload of old samples it can lag by days.
     end = None if record.sending else record.last_seen + _MARGIN
-    recent = Selection("strides", record.subject, record.last_seen - _LOOK_BACK, end, {"setting": record.setting})
+    recent = RowQuery("strides", record.subject, record.last_seen - _LOOK_BACK, end, {"setting": record.setting})
 
     diary = roster.diaries.days(record.subject, first_day, last_day + timedelta(days=_MOST_LAG_DAYS * record.sending))
     days = [day for day in diary if day.setting == record.setting]

@@ -17,7 +17,7 @@ _ZONES_APART = timedelta(days=2)  # A change of time zone can put a day's revisi
 
 
 @dataclass(frozen=True)
-class Selection:
+class RowQuery:
     """`start` and `end` bound the column that dates the table, as [start, end). `after` is a row's time and id."""
 
     table: str
@@ -29,7 +29,7 @@ class Selection:
     columns: list[str] | None = None
 
 
-def chunks(archive: Archive, wanted: Selection, *, backwards: bool = False) -> Iterator[pa.Table]:
+def chunks(archive: Archive, wanted: RowQuery, *, backwards: bool = False) -> Iterator[pa.Table]:
     """Tables that are not empty. No more than a date of a large table is in memory at once."""
     first = max((_utc_date(time) for time in (wanted.start, wanted.after and wanted.after[0]) if time), default=None)
     last = _utc_date(wanted.end) if wanted.end else None
@@ -47,7 +47,7 @@ def chunks(archive: Archive, wanted: Selection, *, backwards: bool = False) -> I
             yield rows
 
 
-def take(archive: Archive, wanted: Selection, limit: int, *, backwards: bool = False) -> pa.Table:
+def take(archive: Archive, wanted: RowQuery, limit: int, *, backwards: bool = False) -> pa.Table:
     schema = arrow_schema(TABLES[wanted.table])
     found = [schema.empty_table().select(wanted.columns or schema.names)]
     for rows in chunks(archive, wanted, backwards=backwards):
@@ -57,7 +57,7 @@ def take(archive: Archive, wanted: Selection, limit: int, *, backwards: bool = F
     return pa.concat_tables(found).slice(0, limit)
 
 
-def _read(archive: Archive, wanted: Selection, first: date | None, last: date | None) -> pa.Table:
+def _read(archive: Archive, wanted: RowQuery, first: date | None, last: date | None) -> pa.Table:
     # Threads hide S3's delay. On a local disk they cost more than they save, with a subject's few rows.
     files = archive.dataset(wanted.table, first, last, wanted.subject)
     return files.to_table(wanted.columns, use_threads=not archive.store.is_local)
@@ -67,7 +67,7 @@ def _utc_date(time: datetime) -> date:
     return time.astimezone(UTC).date()
 
 
-def _clauses(wanted: Selection, backwards: bool) -> tuple[str, list[object]]:
+def _clauses(wanted: RowQuery, backwards: bool) -> tuple[str, list[object]]:
     kind = TABLES[wanted.table]
     assert set(wanted.equal) <= set(kind.__struct_fields__)
     time = f'"{kind.dated_by}"'

@@ -15,18 +15,18 @@ _CALM_LEG_MPS2, _CALM_TRUNK_MPS2 = 1.0, 0.25  # Spread in a quarter of a second.
 _RUNNING_MPS2 = 6.0  # At the lower back. With a flight phase, the acceleration swings between 0 and over 2 g.
 _SIGNALS = {f"{site}.acc": site for site in IMU_SITES}
 
-Reading = tuple[str, float, float, float, float]  # The site, the spread, and the mean's x, y and z.
+QuarterReading = tuple[str, float, float, float, float]  # The site, the spread, and the mean's x, y and z.
 
 
-class Body(Struct):
+class Posture(Struct):
     sums: dict[str, np.ndarray] = {}
     calm: list[bool] = []  # Whether all sensors were, in each of the last quarters. Empty without any.
     trunk_mps2: list[float] = []
     thighs: dict[str, Thigh] = {}
 
-    def read(self, frames: Frames) -> dict[int, list[Reading]]:
+    def read(self, frames: Frames) -> dict[int, list[QuarterReading]]:
         """The quarters that end in these frames, by the time of their last cell."""
-        readings: dict[int, list[Reading]] = {}
+        readings: dict[int, list[QuarterReading]] = {}
         for signal, site in _SIGNALS.items():
             if signal in frames.names:
                 if site not in self.sums:
@@ -35,7 +35,7 @@ class Body(Struct):
                     readings.setdefault(int(cell) * CELL_US, []).append((site, spread, x, y, z))
         return readings
 
-    def add(self, readings: list[Reading], now_us: int) -> None:
+    def add(self, readings: list[QuarterReading], now_us: int) -> None:
         """Take in one quarter. A sensor that missed it is forgotten, since it may come back mounted otherwise."""
         is_calm, trunk_mps2, thighs = True, [], {}
         for site, spread_mps2, x, y, z in readings:

@@ -33,7 +33,7 @@ def _fill_pelvis(capture: Capture, read: dict[str, Floats], signals: list[str]) 
                     own_m[holes] = other_m[holes] + np.interp(holes, seen, (own_m - other_m)[seen])
 
 
-class Roster(Struct):
+class MarkerChoice(Struct):
     missed: dict[str, float] = {}  # That share, of each marker that was ever seen through a whole stride.
     in_use: list[str] = []
     told: list[str] = []

@@ -17,7 +17,7 @@ from .crossings import BELT_FORCES, Crossings
 from .exposure import Exposure
 from .first_look import FirstLook
 from .landmarks import markers_of
-from .marker_choice import Roster
+from .marker_choice import MarkerChoice
 from .measures import balance, templates
 from .measures.effort import effort, joint_angles
 from .measures.posture import Posture
@@ -44,7 +44,7 @@ class Mechanics(Struct):
 class _Strides(Struct):
     """What one stride leaves for the next. How far `advance` has run by then varies, so it never writes here."""
 
-    roster: Roster
+    roster: MarkerChoice
     body: BodyModel
     posture: Posture
     recovery: Recovery
@@ -97,7 +97,7 @@ class Lab(Struct, omit_defaults=True):
         if not (plates.present or any(capture.read(signal) is not None for signal in others)):
             return Mechanics(view.stride, {"leg_angles": angles} if angles else {}, measures, [])
 
-        state = self.strides = self.strides or _Strides(Roster(), BodyModel(), Posture(), Recovery())
+        state = self.strides = self.strides or _Strides(MarkerChoice(), BodyModel(), Posture(), Recovery())
         markers, gaps = state.roster.call(capture)
         skeleton = Skeleton(capture, markers)
         if not skeleton.is_in_lab_axes():

@@ -17,7 +17,7 @@ _SPARE_FOR_FIRST = 1.5
 _SPARE_FOR_FULL = 1.125
 
 
-class Task(Struct, frozen=True):
+class Computation(Struct, frozen=True):
     """One entry on one signal."""
 
     entry: Entry
@@ -35,8 +35,8 @@ def strides_kept(window: Window) -> int:
 
 
 @lru_cache(maxsize=1024)
-def tasks_for(keys: frozenset[str], side: Side, gait: Gait) -> tuple[Task, ...]:
-    tasks = []
+def computations_for(keys: frozenset[str], side: Side, gait: Gait) -> tuple[Computation, ...]:
+    computations = []
     for entry in WALKING:
         if gait not in entry.modes or (entry.both_feet and side not in LEGS):
             continue
@@ -49,10 +49,12 @@ def tasks_for(keys: frozenset[str], side: Side, gait: Gait) -> tuple[Task, ...]:
                 name = signal.name.replace("{side}_", "") if entry.both_feet else own(signal.name, side)
                 published: Side = "unknown" if entry.both_feet or signal.whole_body else side
                 key = f"{entry.name}/{name}/{published}"
-                tasks.append(
-                    Task(entry, name, needs, reads, signal.whole_body, published, key, strides_kept(entry.window))
+                computations.append(
+                    Computation(
+                        entry, name, needs, reads, signal.whole_body, published, key, strides_kept(entry.window)
+                    )
                 )
-    return tuple(tasks)
+    return tuple(computations)
 
 
 def _needs(signal: Signal, keys: frozenset[str], side: Side) -> tuple[str, ...]:

@@ -65,7 +65,7 @@ def chosen_rows(rows: np.ndarray, is_chosen: np.ndarray) -> np.ndarray:
     return rows if np.count_nonzero(is_chosen) == len(rows) else rows.compress(is_chosen)
 
 
-class Column(Struct, array_like=True):
+class PackedColumn(Struct, array_like=True):
     """A measure or a wave, for the strides that have it."""
 
     width: int  # The columns of a wave; 0 for a measure.
@@ -86,7 +86,7 @@ class Column(Struct, array_like=True):
 
 class Foot(Struct):
     packed: bytes = b""  # A `ROW` for each stride.
-    columns: dict[str, Column] = {}
+    columns: dict[str, PackedColumn] = {}
     left_out: dict[str, int] = {}  # Since the last kept stride, by reason.
     end_us: int | None = None  # Of that stride.
 
@@ -116,7 +116,7 @@ class Foot(Struct):
             width = width_of(wave) if wave else 0
             # A wave changes its width when a marker joins. Only strides like the newest can be compared.
             if key not in self.columns or self.columns[key].width != width:
-                self.columns[key] = Column(width)
+                self.columns[key] = PackedColumn(width)
             item = pack_wave(key, wave) if wave else struct.pack("<d", cycle.measures[key])
             self.columns[key].append(end_us, item, span)
         for key in self.columns.keys() - spans.keys():

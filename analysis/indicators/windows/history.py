@@ -11,7 +11,7 @@ from ....schemas.cycles import Cycle
 from ....schemas.instants import from_datetime, to_us
 from ..catalogue import WALKING
 from ..entry import Gait
-from .computations import Task, strides_kept, tasks_for
+from .computations import Computation, computations_for, strides_kept
 from .feet import LEFT_OUT, OTHER_MODE, TURN, Foot, chosen_rows, keys_of
 from .sample import Sample, own
 from .steady import without_outliers
@@ -21,8 +21,8 @@ _MAX_AGE_US = to_us(24 * 3600)  # Older strides say nothing about today.
 _HANDOVER_STRIDES = 10  # When one foot has had a whole-body signal to itself for this long, the other's sensor is off.
 
 
-class Progress(Struct, array_like=True):
-    """Of one task."""
+class Countdown(Struct, array_like=True):
+    """Of one computation."""
 
     name: str
     foot: Side  # Whose strides it counts.
@@ -39,7 +39,7 @@ class Progress(Struct, array_like=True):
 
 
 class Due(NamedTuple):
-    task: Task
+    computation: Computation
     sample: Sample
     pooled: bool
     params: dict[str, object]
@@ -52,7 +52,7 @@ class Due(NamedTuple):
 class History(Struct):
     feet: dict[Side, Foot] = {}
     keys: dict[Side, frozenset[str]] = {}  # Of each foot's last stride.
-    progress: dict[str, Progress] = {}
+    progress: dict[str, Countdown] = {}
 
     def leave_out(self, side: Side, reason: str) -> None:
         if side in self.feet:
@@ -67,28 +67,30 @@ class History(Struct):
         ready = []
         spans: dict[str, int] = {}
         self.keys[side] = keys_of(cycle)
-        for task in tasks_for(self.keys[side], side, gait):
-            if not (progress := self.progress.get(task.key)):
-                progress = self.progress[task.key] = Progress(task.entry.name, side, task.entry.window.first)
-            if task.whole_body:
+        for computation in computations_for(self.keys[side], side, gait):
+            if not (progress := self.progress.get(computation.key)):
+                progress = self.progress[computation.key] = Countdown(
+                    computation.entry.name, side, computation.entry.window.first
+                )
+            if computation.whole_body:
                 progress.hear_from(side)
             if progress.foot == side:
                 progress.wait -= 1
-            elif not task.entry.both_feet:
+            elif not computation.entry.both_feet:
                 continue
             if progress.wait <= 0:
-                ready.append((task, progress))
-            for key in task.reads:
+                ready.append((computation, progress))
+            for key in computation.reads:
                 # A wave is large, so it is kept only from when the next window can reach back to it.
-                span = task.n_kept - max(progress.wait, 0) if key in cycle.waves else _KEPT
+                span = computation.n_kept - max(progress.wait, 0) if key in cycle.waves else _KEPT
                 if span > spans.setdefault(key, 0):
                     spans[key] = span
         foot.add(cycle, _KEPT, spans)
         for either in self.feet.values():
             either.forget(start_us - _MAX_AGE_US)
-        for task, progress in ready:
-            if (due := self._window(task, side, progress)) and due.end_us == foot.end_us:
-                first, size, every = task.entry.window
+        for computation, progress in ready:
+            if (due := self._window(computation, side, progress)) and due.end_us == foot.end_us:
+                first, size, every = computation.entry.window
                 # The second value comes with the full window at the latest, which a short session may just reach.
                 progress.wait = every if progress.n_strides or first == size else min(every, size - first)
                 progress.n_strides, progress.end_us = len(due.sample), due.end_us
@@ -97,30 +99,30 @@ class History(Struct):
     def close(self, gait: Gait) -> Iterator[Due]:
         """At the end of a recording: the windows that have grown since their last value, so no stride is wasted."""
         for side, keys in self.keys.items():
-            for task in tasks_for(keys, side, gait):
-                progress = self.progress.get(task.key)
-                due = self._window(task, side, progress) if progress and progress.foot == side else None
+            for computation in computations_for(keys, side, gait):
+                progress = self.progress.get(computation.key)
+                due = self._window(computation, side, progress) if progress and progress.foot == side else None
                 if progress and due and len(due.sample) > progress.n_strides > 0 and due.end_us > progress.end_us:
                     yield due
 
     def n_steady(self, side: Side) -> int:
         return len(without_outliers(self.feet[side].rows)) if side in self.feet else 0
 
-    def _usable(self, task: Task, side: Side, foot: Foot) -> np.ndarray:
-        rows = foot.rows[-task.n_kept :]
-        for key in task.needs:
+    def _usable(self, computation: Computation, side: Side, foot: Foot) -> np.ndarray:
+        rows = foot.rows[-computation.n_kept :]
+        for key in computation.needs:
             rows = chosen_rows(rows, foot.has(own(key, side), rows))
-        return (rows if task.entry.keeps_outliers else without_outliers(rows))[-task.entry.window.size :]
+        return (rows if computation.entry.keeps_outliers else without_outliers(rows))[-computation.entry.window.size :]
 
-    def _window(self, task: Task, side: Side, progress: Progress) -> Due | None:
-        """If there are enough strides. If not, the task waits for those that it lacks."""
-        feet = {leg: self.feet.get(leg) or Foot() for leg in (LEGS if task.entry.both_feet else (side,))}
-        usable = {leg: self._usable(task, leg, foot) for leg, foot in feet.items()}
-        if (missing := task.entry.window.first - min(map(len, usable.values()))) > 0:
-            progress.wait = missing - task.entry.both_feet
+    def _window(self, computation: Computation, side: Side, progress: Countdown) -> Due | None:
+        """If there are enough strides. If not, the computation waits for those that it lacks."""
+        feet = {leg: self.feet.get(leg) or Foot() for leg in (LEGS if computation.entry.both_feet else (side,))}
+        usable = {leg: self._usable(computation, leg, foot) for leg, foot in feet.items()}
+        if (missing := computation.entry.window.first - min(map(len, usable.values()))) > 0:
+            progress.wait = missing - computation.entry.both_feet
             return None
         rows = usable[side]
-        if task.entry.both_feet:  # Joined as bytes, since numpy is slow to join records.
+        if computation.entry.both_feet:  # Joined as bytes, since numpy is slow to join records.
             rows = np.frombuffer(b"".join(part.tobytes() for part in usable.values()), rows.dtype)
             rows = rows.take(rows["end_us"].argsort(kind="stable"))
         left_out, n_unusable = dict.fromkeys(LEFT_OUT, 0), 0
@@ -135,7 +137,7 @@ class History(Struct):
             "n_bouts": n_bouts,
             "n_dropped": n_unusable + sum(left_out.values()),
             **{f"n_{reason}": count for reason, count in left_out.items() if count},
-            **({"foot": side} if task.whole_body else {}),
+            **({"foot": side} if computation.whole_body else {}),
         }
         pooled = n_bouts > 1 or left_out[TURN] > 0 or left_out[OTHER_MODE] > 0
-        return Due(task, Sample(task.signal, task.needs, rows, feet), pooled, params)
+        return Due(computation, Sample(computation.signal, computation.needs, rows, feet), pooled, params)

@@ -35,7 +35,7 @@ class Sample:
 
     signal: str
     needs: tuple[str, ...]
-    rows: np.ndarray  # A `kept.ROW` for each stride.
+    rows: np.ndarray  # A `feet.ROW` for each stride.
     feet: Mapping[Side, Foot]  # Where their measures and waves are: the strides' own foot, or both.
 
     def __len__(self) -> int:

@@ -11,9 +11,9 @@ from aiokafka import TopicPartition
 
 from gaitstream.agents.archive import ArchiveStage
 from gaitstream.agents.runtime.metrics import Metrics
-from gaitstream.agents.runtime.runner import Runner
+from gaitstream.agents.runtime.runner import AgentRunner
 from gaitstream.analysis.pipeline import Pipeline
-from gaitstream.schemas.chain import Batch, Row
+from gaitstream.schemas.chain import Batch, EncodedResult
 from gaitstream.schemas.results import Origin
 from gaitstream.schemas.settings import WorkerSettings
 from gaitstream.schemas.topics import ROWS
@@ -95,12 +95,12 @@ def test_a_frozen_worker_that_wakes_after_its_takeover_adds_nothing(brokers, dat
 def test_a_drain_waits_for_a_transaction_that_is_still_being_closed(brokers, data_dir):
     messages = messages_of(Simulation(Walker(), ["insole"], duration_s=20).rows(), subject="draining")
     (bout,) = feed_all(messages, Pipeline(Origin("draining", "wearable")))["bouts"]
-    batch = msgspec.msgpack.encode(Batch([Row("bouts", msgspec.json.encode(bout))]))
+    batch = msgspec.msgpack.encode(Batch([EncodedResult("bouts", msgspec.json.encode(bout))]))
 
     async def drain_then_commit():
         counts, failure = await kafka.ensure_topics(brokers, 2), asyncio.get_running_loop().create_future()
         settings = WorkerSettings(brokers=brokers, data_dir=data_dir)
-        runner = Runner("archive", ArchiveStage, settings, Metrics(), counts, failure)
+        runner = AgentRunner("archive", ArchiveStage, settings, Metrics(), counts, failure)
         await runner.assign([TopicPartition(ROWS, 0)])
         async with kafka.producer(brokers, transactional_id="closing") as producer, producer.transaction():
             await producer.send_and_wait(ROWS, batch, partition=0)

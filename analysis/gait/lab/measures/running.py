@@ -6,12 +6,12 @@ import numpy as np
 
 from .....kernels.compiled import Floats
 from .....kernels.grid import CELL_S
-from .....kernels.mechanics.spring_mass import Apex, Leg, fit, step
+from .....kernels.mechanics.spring_mass import Apex, SpringLeg, fit, step
 from .....schemas.findings import Finding
 from ..body import Body
 from ..capture import at, between
 
-STEP_KEYS = (*Apex._fields, *Leg._fields, "step_s", "lowest_m")
+STEP_KEYS = (*Apex._fields, *SpringLeg._fields, "step_s", "lowest_m")
 OWN_STEP, OTHER_STEP = (tuple(f"{which}_{key}" for key in STEP_KEYS) for which in ("slip", "slip2"))
 
 

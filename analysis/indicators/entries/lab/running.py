@@ -9,7 +9,7 @@ from .....kernels.dynamics.floquet import detrend
 from .....kernels.dynamics.intervals import around
 from .....kernels.mechanics import GRAVITY_MPS2
 from .....kernels.mechanics.running_control import Controller, fit_controller, stride_eigenvalues
-from .....kernels.mechanics.spring_mass import Apex, Leg, sensitivities
+from .....kernels.mechanics.spring_mass import Apex, SpringLeg, sensitivities
 from ....gait.lab.measures.running import OTHER_STEP, OWN_STEP
 from ...entry import Entry, Estimate, Estimates, Output, Window, rounded
 from ...windows.sample import Sample, WithheldError
@@ -17,14 +17,14 @@ from .summary import EACH, of_com, origins
 
 _SOURCE = "Maus's thesis, 3.2 and 4.4"
 _SENSORS = "markers on the pelvis"
-_N_APEX, _N_MODEL = len(Apex._fields), len(Apex._fields) + len(Leg._fields)
+_N_APEX, _N_MODEL = len(Apex._fields), len(Apex._fields) + len(SpringLeg._fields)
 _MIN_PAIRS = 25  # Three for each of the controller's inputs.
 _N_DRAWS = 100
 
 
 def _parameters(sample: Sample) -> Estimates:
     values = [float(sample.values(key)[0]) for key in OWN_STEP]
-    apex, leg = Apex(*values[:_N_APEX]), Leg(*values[_N_APEX:_N_MODEL])
+    apex, leg = Apex(*values[:_N_APEX]), SpringLeg(*values[_N_APEX:_N_MODEL])
     common = origins(sample)
     step = {
         "stiffness_n_per_m": leg.stiffness * sample.values("mass_kg")[0],
@@ -74,11 +74,11 @@ def _control(sample: Sample) -> Estimates:
         "n_pairs": len(pairs),
     }
     law = {
-        "inputs": [*Apex._fields, *(f"previous_{name}" for name in Leg._fields)],
+        "inputs": [*Apex._fields, *(f"previous_{name}" for name in SpringLeg._fields)],
         "gains": {
-            name: [rounded(gain) for gain in row] for name, row in zip(Leg._fields, controller.gains, strict=True)
+            name: [rounded(gain) for gain in row] for name, row in zip(SpringLeg._fields, controller.gains, strict=True)
         },
-        "by_parameter": dict(zip(Leg._fields, map(rounded, controller.held_out_r_squared), strict=True)),
+        "by_parameter": dict(zip(SpringLeg._fields, map(rounded, controller.held_out_r_squared), strict=True)),
     }
     return {
         "slip_eigenvalue_max": Estimate(float(sizes[0]), loop | origins(sample), (max(low, 0.0), high)),

@@ -33,7 +33,7 @@ class _Params(Struct):
     mode: object = None
 
 
-class Ledger(Struct):
+class OpenResults(Struct):
     heard: list[Span] = []
     worn: list[Span] = []
     watched: list[Span] = []  # Worn, and by a sensor that would have seen a step.

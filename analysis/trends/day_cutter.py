@@ -1,4 +1,4 @@
-"""Cuts the ledger into local days, and decides when each gets a revision."""
+"""Cuts the open results into local days, and decides when each gets a revision."""
 
 from collections.abc import Iterator
 from datetime import date, datetime, time, timedelta
@@ -9,14 +9,14 @@ from msgspec import Struct, field
 
 from ...schemas.instants import MIN_TIME_US, from_datetime, to_datetime, to_us
 from ...schemas.results import Mode
-from .ledger import Ledger, overlap_s
+from .open_results import OpenResults, overlap_s
 from .outcomes import outcomes
 
 _REVISE_EVERY_US = to_us(6 * 3600)
 _DAYTIME_H = (7, 22)  # Mobilise-D's waking hours.
 
 
-class Tally(Struct, frozen=True):
+class DayValues(Struct, frozen=True):
     """A day's numbers."""
 
     columns: dict[str, float | None]
@@ -26,7 +26,7 @@ class Tally(Struct, frozen=True):
         return self.columns.get(measure, self.indicators.get(measure))
 
 
-class Page(NamedTuple):
+class DayRevision(NamedTuple):
     """One revision of a day."""
 
     day: date
@@ -35,24 +35,24 @@ class Page(NamedTuple):
     until_us: int
     is_complete: bool
     is_evening: bool  # Whether the daytime hours are over.
-    tally: Tally
+    tally: DayValues
 
 
 class _Open(Struct):
     day: date
     start_us: int
     revision: int = 0
-    tally: Tally | None = None
+    tally: DayValues | None = None
 
 
-class Diary(Struct):
-    ledger: Ledger = field(default_factory=Ledger)
+class DayCutter(Struct):
+    ledger: OpenResults = field(default_factory=OpenResults)
     closed_day: date = date.min
     closed_us: int = 2 * MIN_TIME_US
     written_us: int = 2 * MIN_TIME_US
     open: _Open | None = None  # From its first revision on, a change of time zone moves only a day's end.
 
-    def advance(self, known_us: int, zone: ZoneInfo) -> Iterator[Page]:
+    def advance(self, known_us: int, zone: ZoneInfo) -> Iterator[DayRevision]:
         """The revisions that are due, given that the ledger has all results up to `known_us`."""
         while current := self._current(zone):
             end_us = max(local_us(current.day + timedelta(days=1), zone), self.written_us)
@@ -65,7 +65,7 @@ class Diary(Struct):
             self.ledger.forget(end_us)
             self.closed_day, self.closed_us, self.open = current.day, end_us, None
 
-    def so_far(self, until_us: int, zone: ZoneInfo) -> Iterator[Page]:
+    def so_far(self, until_us: int, zone: ZoneInfo) -> Iterator[DayRevision]:
         """The open day as it stands, when no more results are on their way."""
         if (current := self._current(zone)) and until_us >= self.written_us:
             yield from self._write(current, until_us, zone, even_unchanged=until_us > self.written_us)
@@ -80,7 +80,7 @@ class Diary(Struct):
 
     def _write(
         self, current: _Open, until_us: int, zone: ZoneInfo, *, is_complete: bool = False, even_unchanged: bool = False
-    ) -> Iterator[Page]:
+    ) -> Iterator[DayRevision]:
         self.written_us = until_us
         morning_us, evening_us = (local_us(current.day, zone, hour) for hour in _DAYTIME_H)
         daytime_us = max(current.start_us, morning_us), min(until_us, evening_us)
@@ -89,9 +89,9 @@ class Diary(Struct):
             self.open, current.tally = current, tally
             current.revision += 1
             is_evening = until_us >= evening_us
-            yield Page(current.day, current.revision, current.start_us, until_us, is_complete, is_evening, tally)
+            yield DayRevision(current.day, current.revision, current.start_us, until_us, is_complete, is_evening, tally)
 
-    def _tally(self, start_us: int, end_us: int, daytime_us: tuple[int, int]) -> Tally | None:
+    def _tally(self, start_us: int, end_us: int, daytime_us: tuple[int, int]) -> DayValues | None:
         ledger = self.ledger
         bouts, indicators = ledger.bouts_until(end_us), ledger.medians(end_us)
         if not (bouts or indicators or overlap_s(ledger.heard, start_us, end_us)):
@@ -101,7 +101,7 @@ class Diary(Struct):
         columns["wear_h"] = overlap_s(ledger.watched, start_us, end_us) / 3600
         columns["daytime_wear_h"] = overlap_s(ledger.watched, *daytime_us) / 3600
         columns |= {f"{mode}_min": mode_s.get(mode, 0) / 60 if mode_s else None for mode in get_args(Mode)}
-        return Tally(columns, indicators)
+        return DayValues(columns, indicators)
 
 
 def local_us(day: date, zone: ZoneInfo, hour: int = 0) -> int:
