@@ -66,6 +66,7 @@ def worker(
     alert_settings: AlertSettings = None,
 ) -> None:
     """Run the agents against a Kafka cluster. More workers share the partitions."""
+    display.start_logging()  # Before the plug-ins load.
     from ..ops.service.worker import run_worker
 
     settings = WorkerSettings(
@@ -81,7 +82,6 @@ def worker(
         archive_flush_s=archive_flush_s,
         alert_settings=alert_settings,
     )
-    display.start_logging()
     run_worker(settings)
 
 

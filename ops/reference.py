@@ -6,7 +6,7 @@ from typing import Any
 
 import msgspec
 
-from ..analysis.indicators.catalogue import CATALOGUE
+from ..analysis.indicators.catalogue import BUILT_IN
 from ..analysis.indicators.entry import Entry, StandingEntry
 from ..schemas import topics
 from ..schemas.messages import Message
@@ -85,9 +85,9 @@ def _type_name(field: Any) -> str:
 
 
 def _indicators_page() -> str:
-    index = "".join(f"| `{entry.name}` | {entry.sensors} | {entry.evidence} |\n" for entry in CATALOGUE)
+    index = "".join(f"| `{entry.name}` | {entry.sensors} | {entry.evidence} |\n" for entry in BUILT_IN)
     parts = [_BANNER, _INDICATORS_INTRO, f"| Indicator | Needs | Evidence |\n|---|---|---|\n{index}"]
-    for entry in CATALOGUE:
+    for entry in BUILT_IN:
         parts.append(
             f"## `{entry.name}`\n\n{entry.meaning}\n\n"
             f"- Unit: {_unit(entry.unit)}\n"

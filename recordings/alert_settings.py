@@ -6,7 +6,7 @@ from typing import Any
 
 import msgspec
 
-from ..analysis.trends.measures import check_measure
+from ..analysis.watchable import check_measure
 from ..schemas.alert_settings import DEFAULT_MEASURES, AlertSettings
 from ..schemas.errors import InputError
 from .entries import InputFile

@@ -6,10 +6,13 @@ from msgspec import Struct
 
 from .channels import Side
 from .errors import Reason
+from .instants import to_us
 from .record import Origin as Origin
 from .record import Record, Time, doc
 from .trends import Alert, Day, Subject, Week
 from .versions import RESULT_VERSION
+
+MAX_BREAK_US = to_us(3.0)  # The longest pause within a bout.
 
 EventKind = Literal["initial_contact", "toe_off"]
 Mode = Literal["level", "stair_ascent", "stair_descent", "ramp_ascent", "ramp_descent", "run", "stand", "sit", "still"]

@@ -8,13 +8,11 @@ from msgspec import Struct
 from ...kernels.compiled import Floats
 from ...kernels.grid import CELL_US, GRID_HZ
 from ...schemas.channels import LEGS, PLATE_SITES
-from ...schemas.cycles import STANDSTILL_HZ, IndicatorInput, Standstill
+from ...schemas.cycles import COM, COP, STANDSTILL_HZ, STIMULI, TRUNK, IndicatorInput, Standstill
 from ...schemas.results import Origin, Result
 from ...schemas.subjects import Profile
 from .timing.frames import Frames
 
-COP, COM, TRUNK = "cop", "com.pos", "lower_back.acc"
-STIMULI = {"stimulus.angle": 1, "stimulus.moment": 1, "stimulus.pos": 3}
 STANDING_SIGNALS = frozenset({COM, *(f"{site}.cop" for site in PLATE_SITES), *(f"{side}_hip.angle" for side in LEGS)})
 _AXES = {
     COM: 3,

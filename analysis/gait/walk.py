@@ -4,11 +4,11 @@ from msgspec import Struct, field
 
 from ...kernels.grid import CELL_US
 from ...schemas.channels import LEGS, Side
-from ...schemas.cycles import IndicatorInput
+from ...schemas.cycles import Cycle, IndicatorInput
 from ...schemas.findings import Finding
 from ...schemas.instants import MIN_TIME_US, to_datetime
 from ...schemas.models import Model
-from ...schemas.results import Event, Origin, Quality, Result
+from ...schemas.results import MAX_BREAK_US, Event, Origin, Quality, Result
 from ...schemas.subjects import Profile
 from .events.detector import Footfall, between
 from .events.fusion import SAME_EVENT_US, Fusion
@@ -19,7 +19,7 @@ from .health.monitor import Checked, Monitor
 from .intent.engine import Intents
 from .lab.mechanics import Lab
 from .standing import Standing
-from .strides.bouts import MAX_BREAK_US, OpenBout
+from .strides.bouts import OpenBout
 from .strides.stride import MAX_STRIDE_US, measure_stride, opening_contact
 from .strides.view import StrideView
 from .strides.waves import stride_measures, stride_waves
@@ -150,7 +150,8 @@ class Walk(Struct):
         if not self._legs_change(start_us, end_us):
             self.bout = self.bout or OpenBout(opened_us=start_us, start_us=start_us, end_us=end_us)
             waves, measures = stride_waves(view) | mechanics.waves, stride_measures(view) | mechanics.measures
-            out += self.bout.add(mechanics.stride, start_us, end_us, waves, measures)
+            cycle = Cycle(mechanics.stride, waves, self.bout.opened_us, measures, profile.references.lyapunov)
+            out += self.bout.add(cycle, start_us, end_us)
         return out
 
     def _bridged_us(self, start_us: int, closing: Footfall, timeline: Timeline) -> int | None:

@@ -1,4 +1,4 @@
-"""Every indicator. The engine and the docs read these lists."""
+"""Every indicator: ours, and those of the installed plug-ins."""
 
 from .entries.angle_error import ANGLE_ERROR
 from .entries.asymmetry import CGAM, KNEE_ASYMMETRY, STEP_LENGTH_ASYMMETRY, STEP_TIME_ASYMMETRY
@@ -15,8 +15,9 @@ from .entries.sway import STRATEGY, SWAY, TRUNK_SWAY
 from .entries.trunk import TRUNK_RHYTHM
 from .entries.variability import SERIES_ENTROPY, TRUNK_ENTROPY, VARIABILITY, WIDTH_VARIABILITY
 from .entry import Entry, StandingEntry
+from .plugins import load_plugins
 
-WALKING = (
+_WALKING = (
     VARIABILITY,
     WIDTH_VARIABILITY,
     SERIES_ENTROPY,
@@ -39,5 +40,16 @@ WALKING = (
     ANGLE_ERROR,
     *LAB_ENTRIES,
 )
-STANDING = (SWAY, TRUNK_SWAY, STRATEGY, STIMULUS_RESPONSE)
-CATALOGUE: tuple[Entry | StandingEntry, ...] = (*WALKING, *STANDING)
+BUILT_IN: tuple[Entry | StandingEntry, ...] = (*_WALKING, SWAY, TRUNK_SWAY, STRATEGY, STIMULUS_RESPONSE)
+PLUGINS = load_plugins({output.name for entry in BUILT_IN for output in entry.outputs})
+CATALOGUE = (*BUILT_IN, *(entry for plugin in PLUGINS for entry in plugin.entries))
+
+UNITS = {output.name: output.unit for entry in CATALOGUE for output in entry.outputs}
+STANDING = tuple(entry for entry in CATALOGUE if isinstance(entry, StandingEntry))
+PLUGIN_OF = {entry.name: plugin.name for plugin in PLUGINS for entry in plugin.entries}
+# By plug-in, and ours under "". Each group has strides kept for it alone, so that none can change another's windows.
+WALKING: dict[str, tuple[Entry, ...]] = {"": _WALKING} | {
+    plugin.name: entries
+    for plugin in PLUGINS
+    if (entries := tuple(entry for entry in plugin.entries if isinstance(entry, Entry)))
+}

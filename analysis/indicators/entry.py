@@ -44,7 +44,7 @@ class Signal(NamedTuple):
 
 class Estimate(NamedTuple):
     value: float
-    params: dict[str, object]
+    params: dict[str, object] = {}  # noqa: RUF012
     interval: tuple[float, float] | None = None
     n_strides: int | None = None  # Where only some of the window's strides could be used.
     caution: str | None = None  # Why it may mislead. Published in `params`, and once as a quality record.

@@ -23,6 +23,7 @@ class AlertContext(NamedTuple):
     origin: Origin
     cohort: str | None
     zone: ZoneInfo
+    units: dict[str, str]  # Of the indicators.
 
     def date(self, time_us: int) -> str:
         local = to_datetime(time_us).astimezone(self.zone)
@@ -44,14 +45,14 @@ class Alerts(Struct):
                 continue
             about = {"baseline": shift.baseline, "value": shift.value, "message": _changed(who, measure, shift)}
             if not (alert := self.open.get(measure)):
-                about |= {"measure": measure, "unit": Wording.of(measure).unit}
+                about |= {"measure": measure, "unit": Wording.of(measure, who.units).unit}
                 rows.append(self._raise(who, measure, "change", time_us, shift.since_us, **about))
             elif alert.value != shift.value and from_datetime(alert.since) == shift.since_us:
                 # An acknowledgement must not hide a decline that goes on.
                 is_worse = abs(shift.value - shift.baseline) > abs((alert.value or 0.0) - shift.baseline)
                 rows.append(self._revise(who, measure, time_us, state="open" if is_worse else alert.state, **about))
         for measure in self._of_kind("change"):
-            words, baseline = Wording.of(measure), self.open[measure].baseline or 0.0
+            words, baseline = Wording.of(measure, who.units), self.open[measure].baseline or 0.0
             if measure not in watches:
                 rows.append(self._resolve(who, measure, time_us, f"{words.label} is no longer watched."))
             elif not watches[measure].shift:
@@ -66,7 +67,7 @@ class Alerts(Struct):
     def reset(self, who: AlertContext, order: ResetBaseline) -> list[Alert]:
         rows = []
         for measure in self._of_kind("change"):
-            message = f"{Wording.of(measure).label} gets a new baseline."
+            message = f"{Wording.of(measure, who.units).label} gets a new baseline."
             rows.append(self._resolve(who, measure, from_datetime(order.time), message, by=order.by, note=order.note))
         return rows
 
@@ -151,7 +152,7 @@ class Alerts(Struct):
 
 
 def _changed(who: AlertContext, measure: str, shift: Shift) -> str:
-    words, baseline = Wording.of(measure), shift.baseline
+    words, baseline = Wording.of(measure, who.units), shift.baseline
     difference = shift.value - baseline
     by = words.amount(abs(difference), baseline).replace("%", " points")
     share = f" ({abs(difference / baseline):.0%})" if baseline else ""

@@ -41,6 +41,7 @@ class TrendEngine(Struct):
     week: OpenWeek = field(default_factory=OpenWeek)
     alerts: Alerts = field(default_factory=Alerts)
 
+    units: dict[str, str] = {}  # Of the indicators that have come, by name.
     watches: dict[str, Watch] = {}
     judged_day: date = date.min
     judged: DayValues | None = None
@@ -66,6 +67,8 @@ class TrendEngine(Struct):
     def feed(self, item: Input, settings: AlertSettings, arrived_us: int = 0) -> list[Result]:
         if isinstance(item, Stride | Intent | Indicator | Wear):
             self.diary.ledger.add(item)
+            if isinstance(item, Indicator):
+                self.units[item.name] = item.unit
             return []
         if isinstance(item, Pulse):
             return self._take_pulse(item, settings, arrived_us)
@@ -100,7 +103,7 @@ class TrendEngine(Struct):
 
     @property
     def _who(self) -> AlertContext:
-        return AlertContext(self.origin, self.cohort, ZoneInfo(self.timezone))
+        return AlertContext(self.origin, self.cohort, ZoneInfo(self.timezone), self.units)
 
     def _take_pulse(self, pulse: Pulse, settings: AlertSettings, arrived_us: int) -> list[Result]:
         out: list[Result] = []

@@ -14,8 +14,7 @@ import msgspec
 from msgspec import Struct
 
 from ...schemas.instants import SECOND_US, from_datetime, to_us
-from ...schemas.results import Bout, Indicator, Intent, Stride, Wear
-from ..gait.strides.bouts import MAX_BREAK_US
+from ...schemas.results import MAX_BREAK_US, Bout, Indicator, Intent, Stride, Wear
 from .outcomes import Walked
 
 Span = tuple[int, int]

@@ -11,9 +11,9 @@ from pathlib import Path
 import numpy as np
 import pyarrow.parquet as pq
 
-from gaitstream.analysis.gait.lab.measures.running import OWN_STEP
 from gaitstream.kernels.mechanics.regression import foot_placement
 from gaitstream.kernels.mechanics.spring_mass import step
+from gaitstream.schemas.cycles import OWN_STEP
 from gaitstream.schemas.messages import Rows
 from recordings import RUNS, Found, analyse, indicators, load, params, sampled, seconds
 

@@ -25,7 +25,7 @@ from gaitstream.agents.runtime.metrics import Metrics
 from gaitstream.agents.runtime.outbox import Delivery, Outbox
 from gaitstream.agents.trend import TrendStage
 from gaitstream.agents.webhook import Webhook
-from gaitstream.analysis.trends.diary import DayCutter
+from gaitstream.analysis.trends.day_cutter import DayCutter
 from gaitstream.recordings.alert_settings import read_alert_settings
 from gaitstream.schemas import InputError, Profile, encode_message
 from gaitstream.schemas.alert_settings import AlertSettings, Change

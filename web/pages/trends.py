@@ -5,6 +5,7 @@ from datetime import date, timedelta
 from statistics import fmean, median
 from typing import NamedTuple
 
+from ...analysis.indicators.catalogue import UNITS
 from ...analysis.trends.measures import Wording
 from ...schemas.trends import Day
 from ..queries.diaries import VARIABILITY
@@ -67,7 +68,7 @@ def _heading(measure: str) -> tuple[str, str]:
     """The title and the unit, in the alerts' own words where they have any."""
     if measure == "steps":
         return "Steps a day", ""
-    (label, unit), (name, _, signal) = Wording.of(measure), measure.partition("/")
+    (label, unit), (name, _, signal) = Wording.of(measure, UNITS), measure.partition("/")
     if label.startswith(name):
         label = f"{title_of(name)}: {plain(signal).lower()}" if signal else plain(name)
     return label, unit_of(unit)

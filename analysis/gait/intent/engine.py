@@ -21,7 +21,7 @@ from ..timing.frames import Frames
 from ..timing.timeline import Timeline
 from .calibrated import Calibrated
 from .networks import Choice, default_model
-from .posture import CALM_QUARTERS, Posture
+from .posture import CALM_QUARTERS, Stillness
 from .rhythm import Rhythm
 from .terrain import Terrain
 
@@ -42,7 +42,7 @@ class _Landing(Struct, array_like=True, gc=False):
 class Intents(Struct):
     terrain: Terrain = field(default_factory=Terrain)
     rhythm: Rhythm = field(default_factory=Rhythm)
-    body: Posture = field(default_factory=Posture)
+    body: Stillness = field(default_factory=Stillness)
     calibrated: Calibrated = field(default_factory=Calibrated)
     mode: Mode | None = None  # Of the latest decision. None after a gap.
     time_us: int = _NEVER_US
@@ -85,7 +85,7 @@ class Intents(Struct):
 
     def pause(self) -> None:
         """The subject stopped sending, and may be doing anything by the next sample."""
-        self.terrain, self.rhythm, self.body, self.calibrated = Terrain(), Rhythm(), Posture(), Calibrated()
+        self.terrain, self.rhythm, self.body, self.calibrated = Terrain(), Rhythm(), Stillness(), Calibrated()
         self.mode, self.landings = None, []
 
     def use_new_model(self, since_us: int) -> None:

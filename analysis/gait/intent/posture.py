@@ -18,7 +18,7 @@ _SIGNALS = {f"{site}.acc": site for site in IMU_SITES}
 QuarterReading = tuple[str, float, float, float, float]  # The site, the spread, and the mean's x, y and z.
 
 
-class Posture(Struct):
+class Stillness(Struct):
     sums: dict[str, np.ndarray] = {}
     calm: list[bool] = []  # Whether all sensors were, in each of the last quarters. Empty without any.
     trunk_mps2: list[float] = []

@@ -12,12 +12,11 @@ from ....kernels.mechanics import GRAVITY_MPS2
 from ....kernels.mechanics.centre_of_mass import CROSSOVER_SHARE, fuse
 from ....kernels.mechanics.segments import centre_of_mass_m
 from ....kernels.mechanics.smoothing import finite_run, rate
+from ....schemas.cycles import COM_SOURCES
 from ....schemas.findings import Finding
 from .capture import Capture, between, integral
 from .plates import Plates
 from .skeleton import Skeleton
-
-COM_SOURCES = ("pelvis_proxy", "segments_without_arms", "segments", "supplied")  # From worst to best.
 
 _WEIGHT_STRIDES = 20
 _MIN_SUPPORT_SHARE = 0.3  # Of the mean force. With less in walking, a foot is off the plates.

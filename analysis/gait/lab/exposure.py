@@ -6,6 +6,7 @@ import numpy as np
 from msgspec import Struct
 
 from ....kernels.grid import CELL_S, CELL_US, GRID_HZ
+from ....kernels.mechanics.effort import tolerated_strain
 from ....schemas.findings import Finding
 from ..timing.frames import Frames
 
@@ -13,11 +14,6 @@ _LOADED_N = 40.0
 _REST_CELLS = 60 * GRID_HZ  # Unloaded for this long, the count starts afresh.
 _KEPT_S = 60  # Longer than a stride can wait to be measured.
 _WARNING_SHARE = 0.8
-
-
-def tolerated_strain(loaded_s: float) -> float:
-    """The strain at which the paper's model counts muscle as injured, after this long under load."""
-    return 0.332 + 0.268 * (1 - math.tanh(5.83e-4 * (loaded_s - 9780) / 2)) / 2
 
 
 class Exposure(Struct):

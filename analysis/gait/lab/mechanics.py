@@ -7,6 +7,7 @@ import numpy as np
 from msgspec import Struct
 
 from ....schemas.channels import PLATE_SITES
+from ....schemas.cycles import PLANES
 from ....schemas.findings import Finding
 from ....schemas.results import Stride
 from ..strides.view import StrideView
@@ -115,7 +116,7 @@ class Lab(Struct, omit_defaults=True):
         else:
             measures |= balance.margins(body) | balance.placement(body) | balance.boundary(body)
             measures |= templates.pivot(body) | templates.heel_strike(body)
-        last_step_s = [measures.pop(f"{plane}_last_s", math.nan) for plane in templates.PLANES]
+        last_step_s = [measures.pop(f"{plane}_last_s", math.nan) for plane in PLANES]
         recovered, perturbations = state.recovery.follow(body, last_step_s)
         posture, left_out = state.posture.wave(capture)
         waves = {

@@ -3,11 +3,10 @@
 from msgspec import Struct
 
 from ....schemas.cycles import Cycle
-from ....schemas.instants import SECOND_US, to_datetime, to_us
-from ....schemas.results import Bout, Mode, Origin, Stride
+from ....schemas.instants import SECOND_US, to_datetime
+from ....schemas.results import MAX_BREAK_US, Bout, Mode, Origin
 from .stride import MAX_STRIDE_US
 
-MAX_BREAK_US = to_us(3.0)
 MIN_BOUT_STRIDES = 4
 
 
@@ -26,10 +25,9 @@ class OpenBout(Struct):
     n_by_mode: dict[Mode, int] = {}
     unconfirmed: list[Cycle] = []
 
-    def add(
-        self, stride: Stride, start_us: int, end_us: int, waves: dict[str, bytes], measures: dict[str, float]
-    ) -> list[Cycle]:
+    def add(self, cycle: Cycle, start_us: int, end_us: int) -> list[Cycle]:
         """Count a stride. Returns the cycles that are now known to belong to a bout."""
+        stride = cycle.stride
         self.start_us, self.end_us = min(self.start_us, start_us), end_us
         self.n_strides += 1
         self.sum_duration_s += stride.duration_s
@@ -40,7 +38,7 @@ class OpenBout(Struct):
             self.sum_speed_mps += stride.speed_mps
         if stride.mode is not None:
             self.n_by_mode[stride.mode] = self.n_by_mode.get(stride.mode, 0) + 1
-        self.unconfirmed.append(Cycle(stride, waves, self.opened_us, measures))
+        self.unconfirmed.append(cycle)
         if self.n_strides < MIN_BOUT_STRIDES:
             return []
         confirmed, self.unconfirmed = self.unconfirmed, []

@@ -12,16 +12,10 @@ from ....kernels.gaps import has_gap
 from ....kernels.grid import CELL_US
 from ....kernels.waves import fill_wave
 from ....schemas.channels import IMU_SITES, LEGS, Side
-from ....schemas.cycles import WAVE_POINTS
+from ....schemas.cycles import JOINTS, MIN_EMG_HZ, MIN_GROUP, WAVE_POINTS
 from ....schemas.instants import SECOND_US, to_us
-from ....schemas.references import LyapunovSettings
 from .view import StrideView
 
-JOINTS = ("hip", "knee", "ankle")
-MIN_EMG_HZ = 200  # Slower than this it is an envelope already, or has lost most of its band.
-MIN_GROUP = 3  # Sensors or joints that together have principal movements.
-LYAPUNOV_KANTZ, LYAPUNOV_DELAY, LYAPUNOV_DIM = "lyapunov.kantz", "lyapunov.delay", "lyapunov.dim"
-AUTO = 0.0
 # When each muscle is active in health, in % of the cycle from toe-off. Read from the text of Gandolla et al.
 EMG_TEMPLATES = {
     "ta": [(0, 45)],
@@ -31,7 +25,6 @@ EMG_TEMPLATES = {
 }
 _GYROS = tuple(f"{site}.gyro" for site in IMU_SITES)
 _ANGLES = tuple(f"{side}_{joint}.angle" for side in LEGS for joint in JOINTS)
-_USUAL_LYAPUNOV = LyapunovSettings()
 _FLOAT32 = np.dtype("<f4")
 _EMG_MARGIN_US = to_us(0.4)  # For the envelope's filter to settle, within what a stride's view holds.
 
@@ -59,8 +52,8 @@ def _sources(signals: tuple[str, ...], side: Side) -> _Sources:
 
 
 def stride_measures(view: StrideView) -> dict[str, float]:
-    """This leg's joints over one stride, and any settings that differ from the defaults."""
-    measures = _lyapunov_settings(view.profile.references.lyapunov)
+    """This leg's joints over one stride."""
+    measures = {}
     for joint in _sources(tuple(view.timeline.tracks), view.stride.side).joints:
         site = f"{view.stride.side}_{joint}"
         if (moment := _cells(view, f"{site}.moment")) is not None:
@@ -87,16 +80,6 @@ def stride_waves(view: StrideView) -> dict[str, bytes]:
         if (activity := _activity(view, signal)) is not None:
             waves[signal] = activity.astype(_FLOAT32).tobytes()
     return waves
-
-
-def _lyapunov_settings(settings: LyapunovSettings) -> dict[str, float]:
-    if settings == _USUAL_LYAPUNOV:
-        return {}
-    return {
-        LYAPUNOV_KANTZ: float(settings.method == "kantz"),
-        LYAPUNOV_DELAY: AUTO if settings.delay == "auto" else float(settings.delay),
-        LYAPUNOV_DIM: AUTO if settings.dim == "auto" else float(settings.dim),
-    }
 
 
 def _window(view: StrideView, signal: str) -> Floats:

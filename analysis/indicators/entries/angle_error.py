@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...gait.strides.waves import JOINTS
+from ....schemas.cycles import JOINTS
 from ..entry import Entry, Estimates, Output, Signal, Window, mean_of
 from ..windows.sample import Sample
 

@@ -5,7 +5,7 @@ import numpy as np
 from ....kernels.compiled import Floats, Ints
 from ....kernels.dynamics.intervals import median
 from ....kernels.dynamics.symmetry import cgam, symmetry_index
-from ...gait.strides.waves import JOINTS
+from ....schemas.cycles import JOINTS
 from ..entry import Entry, Estimate, Signal, Window, mean_of, rounded
 from ..windows.feet import STEP_LENGTH, STEP_TIME, SWING_TIME
 from ..windows.sample import Sample, WithheldError

@@ -6,7 +6,7 @@ from ....kernels.compiled import Floats
 from ....kernels.dynamics.floquet import N_DRAWS
 from ....kernels.dynamics.intervals import around, resample_counts
 from ....kernels.dynamics.muscles import THRESHOLD, gait_metric, muscle_weights
-from ...gait.strides.waves import MIN_EMG_HZ
+from ....schemas.cycles import MIN_EMG_HZ
 from ..entry import Entry, Estimate, Estimates, Output, Signal, Window, rounded
 from ..windows.sample import Sample, WithheldError
 

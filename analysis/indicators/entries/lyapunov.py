@@ -9,7 +9,6 @@ from ....kernels.divergence import curve_slope, divergence
 from ....kernels.dynamics.embedding import correlation_dimension, information_delay, unfolding_dimension
 from ....kernels.dynamics.intervals import mean_interval
 from ....schemas.cycles import WAVE_POINTS
-from ...gait.strides.waves import AUTO, LYAPUNOV_DELAY, LYAPUNOV_DIM, LYAPUNOV_KANTZ
 from ..entry import SELDOM, Entry, Estimate, Estimates, Output, Window, rounded
 from ..windows.sample import Sample, WithheldError
 from .motion import MOTION_SENSORS, MOTION_SIGNALS, even_series, inputs_of, main_component
@@ -73,15 +72,14 @@ def exponent(series: Floats, embedding: Embedding, fit: Fit) -> Estimate:
 
 def _embedding(sample: Sample, series: Floats) -> Embedding:
     """By the settings that came with the newest stride."""
-    newest = {key: sample.values(key)[-1] for key in (LYAPUNOV_KANTZ, LYAPUNOV_DELAY, LYAPUNOV_DIM)}
-    settings = {key: value for key, value in newest.items() if np.isfinite(value)}
-    delay, dim = settings.get(LYAPUNOV_DELAY, _DELAY), settings.get(LYAPUNOV_DIM, DIM)
-    delay = information_delay(series, MAX_DELAY) if delay == AUTO else int(delay)
+    (foot,) = sample.feet.values()
+    method, delay, dim = foot.lyapunov.method, foot.lyapunov.delay, foot.lyapunov.dim
+    delay = information_delay(series, MAX_DELAY) if delay == "auto" else delay
     try:
-        dim = unfolding_dimension(series, delay, WAVE_POINTS, _MAX_DIM) if dim == AUTO else int(dim)
+        dim = unfolding_dimension(series, delay, WAVE_POINTS, _MAX_DIM) if dim == "auto" else dim
     except ValueError:
         raise WithheldError("the runs of strides are too short to find a dimension") from None
-    return Embedding(bool(settings.get(LYAPUNOV_KANTZ)), dim, delay)
+    return Embedding(method == "kantz", dim, delay)
 
 
 def _exponents(sample: Sample) -> Estimates:
@@ -121,7 +119,7 @@ LYAPUNOV = Entry(
     sensors=MOTION_SENSORS,
     evidence="good",
     source="Rosenstein et al. 1993; Kantz 1994; Bruijn et al. 2013 (review); Maus's thesis, 2.1.10",
-    signals=tuple(signal._replace(extras=("lyapunov.*",)) for signal in MOTION_SIGNALS),
+    signals=MOTION_SIGNALS,
     window=Window(first=150, size=150, every=SELDOM),
     modes=("level", "run"),
     compute=_exponents,

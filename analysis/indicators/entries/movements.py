@@ -5,8 +5,7 @@ import numpy as np
 from ....kernels.compiled import Floats
 from ....kernels.dynamics.embedding import information_delay
 from ....kernels.dynamics.principal import principal_movements
-from ....schemas.cycles import WAVE_POINTS
-from ...gait.strides.waves import MIN_GROUP
+from ....schemas.cycles import MIN_GROUP, WAVE_POINTS
 from ..entry import SELDOM, Entry, Estimate, Estimates, Output, Signal, Window, mean_of
 from ..windows.sample import Sample, WithheldError
 from .lyapunov import DIM, MAX_DELAY, SHORT, Embedding, exponent

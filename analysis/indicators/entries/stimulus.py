@@ -8,7 +8,7 @@ from ....kernels.compiled import Floats
 from ....kernels.dynamics.principal import principal_movements
 from ....kernels.dynamics.response import MIN_SEGMENTS, frequency_response
 from ....schemas.channels import STANDARD_GRAVITY_MPS2
-from ...gait.standing import COM, COP, TRUNK
+from ....schemas.cycles import COM, COP, TRUNK
 from ..entry import Estimate, Estimates, Output, Stand, StandingEntry, rounded
 from ..windows.sample import WithheldError
 from .sway import level_acceleration

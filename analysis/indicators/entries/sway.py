@@ -7,7 +7,7 @@ import numpy as np
 from ....kernels.compiled import Floats
 from ....kernels.dynamics.smoothing import low_pass
 from ....kernels.dynamics.sway import anti_phase_share, ellipse_area, hip_share, mean_frequency_hz, path_length
-from ...gait.standing import COM, COP, TRUNK
+from ....schemas.cycles import COM, COP, TRUNK
 from ..entry import Estimate, Estimates, Output, Stand, StandingEntry, mean_of
 from ..windows.sample import WithheldError
 

@@ -35,9 +35,9 @@ def strides_kept(window: Window) -> int:
 
 
 @lru_cache(maxsize=1024)
-def computations_for(keys: frozenset[str], side: Side, gait: Gait) -> tuple[Computation, ...]:
+def computations_for(keys: frozenset[str], side: Side, gait: Gait, group: str) -> tuple[Computation, ...]:
     computations = []
-    for entry in WALKING:
+    for entry in WALKING[group]:
         if gait not in entry.modes or (entry.both_feet and side not in LEGS):
             continue
         for signal in _signals(entry, keys, side):

@@ -9,8 +9,9 @@ import numpy as np
 from msgspec import Struct
 
 from ....kernels.compiled import Floats, Ints
-from ....schemas.cycles import Cycle
+from ....schemas.cycles import LYAPUNOV_MEASURES, Cycle, lyapunov_from_measures
 from ....schemas.instants import from_datetime
+from ....schemas.references import LyapunovSettings
 from .packing import pack_wave, unpack_waves, width_of
 
 STRIDE_TIME = "stride_time"
@@ -89,6 +90,14 @@ class Foot(Struct):
     columns: dict[str, PackedColumn] = {}
     left_out: dict[str, int] = {}  # Since the last kept stride, by reason.
     end_us: int | None = None  # Of that stride.
+    lyapunov: LyapunovSettings = LyapunovSettings()  # Likewise.
+
+    def __post_init__(self) -> None:
+        if LYAPUNOV_MEASURES[0] in self.columns and self.end_us is not None:  # A snapshot of format version 1.
+            found = [self.measures(key, np.array([self.end_us])).item() for key in LYAPUNOV_MEASURES]
+            self.columns = {key: column for key, column in self.columns.items() if key not in LYAPUNOV_MEASURES}
+            if all(map(math.isfinite, found)):
+                self.lyapunov = lyapunov_from_measures(*found)
 
     @property
     def rows(self) -> np.ndarray:
@@ -96,7 +105,7 @@ class Foot(Struct):
 
     def add(self, cycle: Cycle, n_kept: int, spans: Mapping[str, int]) -> None:
         """Keep a stride. `spans` says of which of its measures and waves to keep how many."""
-        stride = cycle.stride
+        stride, self.lyapunov = cycle.stride, cycle.lyapunov
         self.end_us = end_us = from_datetime(stride.end)
         row = _ROW_PACKER.pack(
             from_datetime(stride.start),

@@ -16,7 +16,7 @@ from .feet import LEFT_OUT, OTHER_MODE, TURN, Foot, chosen_rows, keys_of
 from .sample import Sample, own
 from .steady import without_outliers
 
-_KEPT = max(strides_kept(entry.window) for entry in WALKING)
+_KEPT = {group: max(2, *(strides_kept(entry.window) for entry in entries)) for group, entries in WALKING.items()}
 _MAX_AGE_US = to_us(24 * 3600)  # Older strides say nothing about today.
 _HANDOVER_STRIDES = 10  # When one foot has had a whole-body signal to itself for this long, the other's sensor is off.
 
@@ -50,6 +50,7 @@ class Due(NamedTuple):
 
 
 class History(Struct):
+    group: str = ""  # The key in `WALKING` of the entries that it serves.
     feet: dict[Side, Foot] = {}
     keys: dict[Side, frozenset[str]] = {}  # Of each foot's last stride.
     progress: dict[str, Countdown] = {}
@@ -67,7 +68,7 @@ class History(Struct):
         ready = []
         spans: dict[str, int] = {}
         self.keys[side] = keys_of(cycle)
-        for computation in computations_for(self.keys[side], side, gait):
+        for computation in computations_for(self.keys[side], side, gait, self.group):
             if not (progress := self.progress.get(computation.key)):
                 progress = self.progress[computation.key] = Countdown(
                     computation.entry.name, side, computation.entry.window.first
@@ -82,10 +83,10 @@ class History(Struct):
                 ready.append((computation, progress))
             for key in computation.reads:
                 # A wave is large, so it is kept only from when the next window can reach back to it.
-                span = computation.n_kept - max(progress.wait, 0) if key in cycle.waves else _KEPT
+                span = computation.n_kept - max(progress.wait, 0) if key in cycle.waves else _KEPT[self.group]
                 if span > spans.setdefault(key, 0):
                     spans[key] = span
-        foot.add(cycle, _KEPT, spans)
+        foot.add(cycle, _KEPT[self.group], spans)
         for either in self.feet.values():
             either.forget(start_us - _MAX_AGE_US)
         for computation, progress in ready:
@@ -99,7 +100,7 @@ class History(Struct):
     def close(self, gait: Gait) -> Iterator[Due]:
         """At the end of a recording: the windows that have grown since their last value, so no stride is wasted."""
         for side, keys in self.keys.items():
-            for computation in computations_for(keys, side, gait):
+            for computation in computations_for(keys, side, gait, self.group):
                 progress = self.progress.get(computation.key)
                 due = self._window(computation, side, progress) if progress and progress.foot == side else None
                 if progress and due and len(due.sample) > progress.n_strides > 0 and due.end_us > progress.end_us:

@@ -6,9 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from msgspec import Struct
 
-from ....schemas.cycles import STANDSTILL_HZ, Standstill
+from ....schemas.cycles import STANDSTILL_HZ, STIMULI, Standstill
 from ....schemas.instants import SECOND_US
-from ...gait.standing import STIMULI
 from ..catalogue import STANDING
 from ..entry import Stand, StandingEntry
 
@@ -32,6 +31,9 @@ class _Stretch(Struct):
 class Stands(Struct):
     stretches: dict[str, _Stretch] = {}  # By entry and signal.
     longest_s: dict[str, float] = {}  # By entry, once it has had a signal.
+
+    def keep_only(self, names: set[str]) -> None:
+        self.stretches = {key: stretch for key, stretch in self.stretches.items() if key.partition("/")[0] in names}
 
     def add(self, second: Standstill) -> Iterator[Finished]:
         signals = {name: np.frombuffer(data, "<f4").reshape(STANDSTILL_HZ, -1) for name, data in second.signals.items()}

@@ -1,10 +1,13 @@
+from copy import deepcopy
+
 import numpy as np
 import pytest
 from scipy.signal import lfilter
 from scipy.spatial.transform import Rotation
 
-from gaitstream.analysis.gait.strides.waves import AUTO, LYAPUNOV_DELAY, LYAPUNOV_DIM, LYAPUNOV_KANTZ
 from gaitstream.kernels.fluctuation import dfa, fractional_noise
+from gaitstream.schemas.cycles import Cycle
+from gaitstream.schemas.references import LyapunovSettings
 from support.cycles import PHASE, cycles, in_step, last, named, params, results, swinging, withheld
 from support.systems import linear_states
 
@@ -44,10 +47,19 @@ def test_the_residuals_have_the_alpha_of_what_scales_the_strides():
     assert row.value == pytest.approx(dfa(sizes, params(row)["boxes"]).alpha, abs=0.02)
 
 
-def test_lyapunov_settings_are_followed_and_short_bouts_give_no_long_exponent():
-    settings = {LYAPUNOV_KANTZ: [1] * 150, LYAPUNOV_DELAY: [AUTO] * 150, LYAPUNOV_DIM: [3] * 150}
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"lyapunov": LyapunovSettings(method="kantz", delay="auto", dim=3)},
+        {"measures": {"lyapunov.kantz": 1.0, "lyapunov.delay": 0.0, "lyapunov.dim": 3.0}},
+    ],
+    ids=["typed", "as format 1 sent them"],
+)
+def test_lyapunov_settings_are_followed_and_short_bouts_give_no_long_exponent(settings):
     waves = {"left_foot.gyro": swinging(150, np.random.default_rng(2))}
-    found = results(cycles([1.1] * 150, waves, settings, bout_size=10))
+    found = results(
+        Cycle(c.stride, c.waves, c.bout_us, **deepcopy(settings)) for c in cycles([1.1] * 150, waves, bout_size=10)
+    )
     row = last(found, "lyapunov_short")
     assert (params(row)["method"], params(row)["dim"], row.pooled) == ("kantz", 3, True)
     assert params(row)["delay"] != 10

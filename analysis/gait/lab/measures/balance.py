@@ -12,12 +12,11 @@ from .....kernels.mechanics.balance import (
     pendulum_margin_mps,
     table_margin_mps,
 )
+from .....schemas.cycles import SUPPORT_EDGES
 from ..body import Body
 from ..capture import at, between
 from ..plates import Load
 from .steps import pressure_print_m
-
-SUPPORT_EDGES = ("centre_of_pressure", "foot_point", "foot_markers", "ankle_marker")
 
 _LANDED_N = 150.0  # The first force under which a heel's centre of pressure is steady.
 

@@ -4,23 +4,16 @@ import math
 
 import numpy as np
 
-from .....kernels.compiled import Floats
 from .....kernels.grid import CELL_S, GRID_HZ
 from .....kernels.mechanics import GRAVITY_MPS2
+from .....kernels.mechanics.effort import TRACKING_S, worst_tracking_error
 from .....kernels.mechanics.smoothing import rate
 from .....schemas.channels import LEGS
+from .....schemas.cycles import JOINTS
 from ..body import Body
 from ..capture import Capture, integral
 
-JOINTS = ("hip", "knee", "ankle")
-TRACKING_S = 0.1
-
 _MIN_DISTANCE_M = 0.1
-
-
-def worst_tracking_error(errors_rad: Floats, n_rows: int) -> float:
-    """The highest mean, over `n_rows` in a row, of the joints' mean absolute error (Stasse et al.)."""
-    return float(np.convolve(np.abs(errors_rad).mean(axis=1), np.ones(n_rows) / n_rows, "valid").max())
 
 
 def joint_angles(capture: Capture) -> tuple[dict[str, float], bytes | None]:

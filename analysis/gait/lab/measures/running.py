@@ -6,13 +6,11 @@ import numpy as np
 
 from .....kernels.compiled import Floats
 from .....kernels.grid import CELL_S
-from .....kernels.mechanics.spring_mass import Apex, SpringLeg, fit, step
+from .....kernels.mechanics.spring_mass import fit, step
+from .....schemas.cycles import OTHER_STEP, OWN_STEP
 from .....schemas.findings import Finding
 from ..body import Body
 from ..capture import at, between
-
-STEP_KEYS = (*Apex._fields, *SpringLeg._fields, "step_s", "lowest_m")
-OWN_STEP, OTHER_STEP = (tuple(f"{which}_{key}" for key in STEP_KEYS) for which in ("slip", "slip2"))
 
 
 def _turning_row(height_m: Floats, first: float, last: float) -> float:

@@ -8,13 +8,10 @@ from .....kernels.compiled import Floats
 from .....kernels.grid import CELL_S
 from .....kernels.mechanics.pivot import moment_nm, pivot_by_lines, pivot_by_momentum
 from .....kernels.mechanics.smoothing import rate
+from .....schemas.cycles import CHAIN, PLANES
 from ..body import Body
 from ..capture import at, between, integral
 from ..plates import Load
-
-PLANES = ("pitch", "roll", "yaw")
-# From the rear toe to the front heel, and then the top of the trunk.
-CHAIN = ("r_toe", "r_ankle", "r_knee", "r_hip", "f_hip", "f_knee", "f_ankle", "f_heel", "neck")
 
 _MIN_SPEED_MPS = 0.1  # Angular momentum is divided by the speed.
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from .....kernels.compiled import Floats
 from .....kernels.mechanics.covariation import covariation
-from ....gait.lab.measures.templates import CHAIN
+from .....schemas.cycles import CHAIN
 from ...entry import Entry, Estimate, Estimates, Output, Window, rounded
 from ...windows.sample import Sample, WithheldError
 from .summary import of_com, origins

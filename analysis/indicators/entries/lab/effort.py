@@ -2,9 +2,8 @@
 
 import numpy as np
 
+from .....kernels.mechanics.effort import TRACKING_S, tolerated_strain, worst_tracking_error
 from .....schemas.cycles import WAVE_POINTS
-from ....gait.lab.exposure import tolerated_strain
-from ....gait.lab.measures.effort import TRACKING_S, worst_tracking_error
 from ...entry import Entry, Estimate, Estimates, Output, Signal, Window, mean_of
 from ...windows.sample import Sample
 from .summary import ANY_GAIT, RECENT, mean, of_com

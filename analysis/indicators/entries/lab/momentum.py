@@ -3,7 +3,7 @@
 import numpy as np
 
 from .....kernels.dynamics.floquet import floquet
-from ....gait.lab.measures.templates import PLANES
+from .....schemas.cycles import PLANES
 from ...entry import Entry, Estimate, Estimates, Output, Signal, Window, mean_of, rounded
 from ...windows.sample import Sample, WithheldError
 from .summary import ANY_GAIT, RECENT, of_com, origins

@@ -10,7 +10,7 @@ from .....kernels.dynamics.intervals import around
 from .....kernels.mechanics import GRAVITY_MPS2
 from .....kernels.mechanics.running_control import Controller, fit_controller, stride_eigenvalues
 from .....kernels.mechanics.spring_mass import Apex, SpringLeg, sensitivities
-from ....gait.lab.measures.running import OTHER_STEP, OWN_STEP
+from .....schemas.cycles import OTHER_STEP, OWN_STEP
 from ...entry import Entry, Estimate, Estimates, Output, Window, rounded
 from ...windows.sample import Sample, WithheldError
 from .summary import EACH, of_com, origins

@@ -4,8 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ....gait.lab.body import COM_SOURCES
-from ....gait.lab.measures.balance import SUPPORT_EDGES
+from .....schemas.cycles import COM_SOURCES, SUPPORT_EDGES
 from ...entry import Estimate, Estimates, Gait, Signal, Window, mean_of
 from ...windows.sample import Sample
 
