@@ -73,12 +73,7 @@ def show_summary(summary: "Summary", folder: Path) -> None:
     elif not summary.indicators:
         out.print("No strides were found. If the person walked, check the sites and units in the column names.")
     _show_indicators(summary)
-    notes = [f"{heading}{f' ({n} times)' if n > 1 else ''}: {detail}" for heading, (n, detail) in summary.notes.items()]
-    if summary.n_resent:
-        notes.append(f"{summary.n_resent:,} rows repeat a time that came before, and were skipped.")
-    if summary.n_untimed:
-        notes.append(f"{summary.n_untimed:,} rows have no time, and were skipped.")
-    if notes:
+    if notes := summary.remarks:
         out.print("\n" + "\n".join(notes), soft_wrap=True)
     out.print(f"\nTables are in {folder}", soft_wrap=True)
 

@@ -5,7 +5,6 @@ import inspect
 from collections.abc import Callable
 from typing import Annotated, Any
 
-from ..schemas.errors import InputError
 from .options import option
 
 Flags = dict[str, Any]  # By the keys of the profile's [read] table.
@@ -36,17 +35,12 @@ def with_reading_flags(command: Callable[..., None]) -> Callable[..., None]:
 
     @functools.wraps(command)
     def run(**arguments: Any) -> None:
+        from ..recordings.reading import column_mapping
+
         flags = {name: arguments.pop(name) for name in _FLAGS}
-        flags["columns"] = dict(map(_mapping, flags.pop("column") or []))
+        flags["columns"] = dict(map(column_mapping, flags.pop("column") or []))
         command(**arguments, flags=flags)
 
     run.__signature__ = signature.replace(parameters=parameters)  # type: ignore[attr-defined]
     run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
     return run
-
-
-def _mapping(text: str) -> tuple[str, str]:
-    heading, _, name = text.rpartition("=")
-    if not heading.strip() or not name.strip():
-        raise InputError(f"--column {text[:80]!r} is not a mapping. Write it like 'AccX=left_foot.acc_x [g]'.")
-    return heading.strip(), name.strip()

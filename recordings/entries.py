@@ -1,4 +1,4 @@
-"""The bytes of one file, wherever it is kept: on disk, in gzip, or in a zip archive."""
+"""The bytes of one file, wherever it is kept: on disk, in gzip, in a zip archive, or in memory."""
 
 import gzip
 import io
@@ -7,7 +7,7 @@ import zipfile
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import IO, cast
 
@@ -31,6 +31,7 @@ class NotARecordingError(InputError):
 class InputFile:
     path: Path
     member: str | None = None  # Its name inside the zip archive at `path`.
+    content: bytes | None = field(default=None, repr=False)  # Of one in memory, whose `path` is only a name.
 
     def __str__(self) -> str:
         return f"{self.path}/{self.member}" if self.member else str(self.path)
@@ -41,6 +42,8 @@ class InputFile:
 
     def beside(self, name: str) -> "InputFile | None":
         """The file at this path from the same folder, if there is one."""
+        if self.content is not None:
+            return None
         if self.member is None:
             return InputFile(self.path.parent / name) if (self.path.parent / name).is_file() else None
         member = (Path(self.member).parent / name).as_posix()
@@ -51,8 +54,8 @@ class InputFile:
     def open(self) -> Iterator[tuple[IO[bytes], Callable[[], float]]]:
         """The unpacked bytes, and a function that tells the share read so far."""
         with ExitStack() as stack:
-            packed: IO[bytes] = stack.enter_context(self.path.open("rb"))
-            size = self.path.stat().st_size
+            packed: IO[bytes] = stack.enter_context(io.BytesIO(self.content) if self.content else self.path.open("rb"))
+            size = len(self.content) if self.content else self.path.stat().st_size
             if not packed.seekable():
                 raise InputError("this is a pipe, and it has to be read more than once. Save it to a file first.")
             if self.member:

@@ -16,7 +16,7 @@ from .entries import FileError, InputFile, NotARecordingError, entries_in
 from .formats import open_entry
 from .joining import check_no_rivals, join
 from .lab.arrange import arrange
-from .profile import read_profile_file
+from .profile import ProfileSource, profile_and_reading
 from .reading import Reading
 from .sensors import check_mapping_is_used, check_sampling, keep_the_best, place, settle_units
 from .source import Source
@@ -52,13 +52,15 @@ class Files:
         ]
 
 
-def open_with_profile(paths: Sequence[Path], profile: Path | None, flags: Mapping[str, Any]) -> tuple[Profile, Files]:
+def open_with_profile(
+    paths: Sequence[Path | InputFile], profile: ProfileSource, flags: Mapping[str, Any]
+) -> tuple[Profile, Files]:
     """Raises `InputError` for a file that cannot be read. One that only lacks something says so in `needs`."""
-    known, reading = read_profile_file(profile) if profile else (Profile(), Reading())
+    known, reading = profile_and_reading(profile)
     return known, _open_all(paths, reading.updated(flags), ZoneInfo(known.timezone) if known.timezone else None)
 
 
-def _open_all(paths: Sequence[Path], reading: Reading, zone: tzinfo | None) -> Files:
+def _open_all(paths: Sequence[Path | InputFile], reading: Reading, zone: tzinfo | None) -> Files:
     notes: list[str] = []
     arguments = [_open(path, reading, zone, notes) for path in paths]
     sources = [source for sources in arguments for source in sources]
@@ -94,7 +96,9 @@ def _open_all(paths: Sequence[Path], reading: Reading, zone: tzinfo | None) -> F
     return Files(sources, list(dict.fromkeys(notes)), reading.date_order, None if is_utc else zone)
 
 
-def _open(path: Path, reading: Reading, zone: tzinfo | None, notes: list[str]) -> list[Source]:
+def _open(path: Path | InputFile, reading: Reading, zone: tzinfo | None, notes: list[str]) -> list[Source]:
+    if isinstance(path, InputFile):
+        return open_entry(path, reading, zone)
     entries = entries_in(path)
     if entries is None:
         return open_entry(InputFile(path), reading, zone)

@@ -51,7 +51,7 @@ class Reading(Struct, frozen=True, kw_only=True, omit_defaults=True):
                 raise InputError(f"unknown key {key!r} in [read]. {suggest(key, self.__struct_fields__)}")
             if isinstance(value, dict) and isinstance(merged.get(key), dict):
                 merged[key] |= value
-            elif key == "plates" and isinstance(value, str | list):
+            elif key == "plates" and isinstance(value, str | list | tuple):
                 merged[key] = [_choice(key, one) for one in (value.split(",") if isinstance(value, str) else value)]
             elif value is not None:
                 merged[key] = _choice(key, value) if key in _CHOICES else value
@@ -62,6 +62,13 @@ class Reading(Struct, frozen=True, kw_only=True, omit_defaults=True):
         if reading.up and reading.forward and reading.up[-1] == reading.forward[-1]:
             raise InputError(f"--up and --forward both name the {reading.up[-1]} axis.")
         return reading
+
+
+def column_mapping(text: str) -> tuple[str, str]:
+    heading, _, name = text.rpartition("=")
+    if not heading.strip() or not name.strip():
+        raise InputError(f"--column {text[:80]!r} is not a mapping. Write it like 'AccX=left_foot.acc_x [g]'.")
+    return heading.strip(), name.strip()
 
 
 def _choice(key: str, value: object) -> str:

@@ -7,12 +7,15 @@ from typing import Any
 from ..schemas.channels import setting_of
 from ..schemas.errors import InputError, suggest
 from ..schemas.messages import End, Message, ModelUpdate, ProfileUpdate
+from ..schemas.models import Model
 from ..schemas.results import Origin
 from ..schemas.subjects import Profile, check_subject
 from .cutting import cut
+from .entries import InputFile
 from .files import open_with_profile
 from .labels import Label, read_labels
 from .models import read_model
+from .profile import ProfileSource
 
 
 class Recording:
@@ -23,15 +26,15 @@ class Recording:
 
     def __init__(
         self,
-        paths: Sequence[Path],
+        paths: Sequence[Path | InputFile],
         subject: str,
-        profile: Path | None,
+        profile: ProfileSource,
         site: str | None,
         flags: Mapping[str, Any] | None = None,
-        model: Path | None = None,
+        model: Path | Model | None = None,
     ) -> None:
         check_subject(subject)
-        self.model = read_model(model) if model else None
+        self.model = read_model(model) if isinstance(model, Path) else model
         self.profile, files = open_with_profile(paths, profile, {**(flags or {}), "site": site})
         if files.needs:
             raise InputError(files.needs[0])
@@ -41,7 +44,8 @@ class Recording:
         sites = {column.site for file in self.files for column in file.columns}
         if self.profile.clock_offset_s and not sites & set(self.profile.clock_offset_s):
             name = next(iter(self.profile.clock_offset_s))
-            raise InputError(f"{profile}: the recording has no site {name!r} to offset. {suggest(name, sites)}")
+            where = profile if isinstance(profile, Path) else "The profile"
+            raise InputError(f"{where}: the recording has no site {name!r} to offset. {suggest(name, sites)}")
 
     @property
     def progress(self) -> float:

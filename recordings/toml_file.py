@@ -23,7 +23,11 @@ def read_toml(entry: InputFile, keys: Mapping[str, Any], example: str) -> dict[s
 
     `keys` holds the type of each key. `example` shows a right line or two to whoever wrote a wrong one.
     """
-    return _with_known_keys(_parse(read_text(entry, MAX_TOML_BYTES), example), keys, (), keys)
+    return with_known_keys(_parse(read_text(entry, MAX_TOML_BYTES), example), keys)
+
+
+def with_known_keys(table: dict[str, Any], keys: Mapping[str, Any]) -> dict[str, Any]:
+    return _with_known_keys(table, keys, (), keys)
 
 
 def keys_of(kind: Any) -> dict[str, Any]:

@@ -1,9 +1,10 @@
-"""`analyze`: a recording through the engines and into Parquet, with no broker."""
+"""`analyze`: a recording through the engines and into Parquet or memory, with no broker."""
 
 import re
 import shutil
 import tempfile
 from collections.abc import Callable
+from itertools import count
 from pathlib import Path
 from typing import NamedTuple
 
@@ -61,18 +62,31 @@ def check_analysable(recording: Recording) -> None:
 
 
 def analyze(
-    recording: Recording, out: Path, start_us: int, chunk_s: float, on_progress: Callable[[float], None]
+    recording: Recording,
+    out: Path | None,
+    start_us: int,
+    chunk_s: float,
+    on_progress: Callable[[float], None] = lambda _: None,
+    on_results: Callable[[list[Result]], None] = lambda _: None,
 ) -> Summary:
-    """Write the recording's tables under `out`, replacing earlier runs of the same subject and time.
+    """Write the recording's tables under `out`, if given, replacing earlier runs of the same subject and time.
 
     Nothing appears in the tables unless the whole recording could be read.
     """
     check_analysable(recording)
+    if out is None:
+        return _run(recording, start_us, chunk_s, on_progress, on_results)
     try:
         _check_is_folder(out)
         out.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(prefix="_analyze-", dir=out) as staging:
-            summary = _run(recording, Path(staging), start_us, chunk_s, on_progress)
+            numbers = count()
+
+            def stage(results: list[Result]) -> None:
+                on_results(results)
+                _flush(results, Path(staging), next(numbers))
+
+            summary = _run(recording, start_us, chunk_s, on_progress, stage)
             first_us = summary.first_us or 0
             run = _Run(first_us, *(summary.span_us or (first_us, first_us)))
             summary.n_replaced = _publish(Path(staging), out, "@".join(recording.origin), run)
@@ -89,21 +103,24 @@ def _check_is_folder(out: Path) -> None:
 
 
 def _run(
-    recording: Recording, staging: Path, start_us: int, chunk_s: float, on_progress: Callable[[float], None]
+    recording: Recording,
+    start_us: int,
+    chunk_s: float,
+    on_progress: Callable[[float], None],
+    flush: Callable[[list[Result]], None],
 ) -> Summary:
     pipeline, summary = Pipeline(recording.origin), Summary()
     pending: list[Result] = []
-    n_flushes = 0
     for message in recording.messages(start_us, chunk_s):
         # Through the wire encoding, so that the engine sees the very numbers that an agent would.
         output = pipeline.feed(decode_message(encode_message(message)))
         summary.add(message, output)
         pending += output.results
         if len(pending) >= _ROWS_PER_FLUSH:
-            _flush(pending, staging, n_flushes)
-            pending, n_flushes = [], n_flushes + 1
+            flush(pending)
+            pending = []
         on_progress(recording.progress)
-    _flush(pending, staging, n_flushes)
+    flush(pending)
     summary.n_untimed = sum(file.n_untimed for file in recording.files)
     return summary
 

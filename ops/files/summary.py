@@ -36,6 +36,7 @@ class Summary:
     n_samples: int = 0
     n_resent: int = 0
     n_untimed: int = 0
+    n_refused: int = 0
     walking_s: float = 0.0
     rows: Counter[str] = field(default_factory=Counter)
     strides: dict[str, dict[str, Mean]] = field(default_factory=lambda: defaultdict(lambda: defaultdict(Mean)))
@@ -50,6 +51,7 @@ class Summary:
             self.first_us = message.blocks[0].start_us
         self.n_samples += output.n_samples
         self.n_resent += output.n_resent
+        self.n_refused += len(output.refusals)
         for refusal in output.refusals:
             self._note(f"not used ({refusal.reason})", refusal.detail)
         for result in output.results:
@@ -75,6 +77,16 @@ class Summary:
         for what, why in self.withheld.items():
             groups[why].append(what)
         return groups
+
+    @property
+    def remarks(self) -> list[str]:
+        """What limits the results, and what was left out."""
+        remarks = [f"{what}{f' ({n} times)' if n > 1 else ''}: {detail}" for what, (n, detail) in self.notes.items()]
+        if self.n_resent:
+            remarks.append(f"{self.n_resent:,} rows repeat a time that came before, and were skipped.")
+        if self.n_untimed:
+            remarks.append(f"{self.n_untimed:,} rows have no time, and were skipped.")
+        return remarks
 
     def _cover(self, time_us: int) -> None:
         from_us, to_us = self.span_us or (time_us, time_us)

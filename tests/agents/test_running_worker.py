@@ -174,8 +174,7 @@ def test_metrics_count_the_fleet_and_name_no_subject(worker, brokers):
 
 
 def test_the_examples_in_the_docs_run(worker, brokers):
-    publisher, subscriber = re.findall(r"```python\n(.*?)```", (ROOT / "docs/python.md").read_text(), re.DOTALL)[:2]
-    for example in (publisher, subscriber):
+    for example in re.findall(r"```python\n(.*?)```", (ROOT / "docs/python.md").read_text(), re.DOTALL):
         command = [sys.executable, "-c", example.replace("127.0.0.1:9092", brokers)]
         printed = subprocess.run(command, capture_output=True, text=True, timeout=PATIENCE_S, check=True).stdout
     assert "steps a minute" in printed
