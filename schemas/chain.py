@@ -8,6 +8,8 @@ from msgspec import Struct
 from .channels import Setting
 from .controls import Control
 from .cycles import IndicatorInput
+from .history import Cause
+from .orders import Order
 from .versions import BATCH_VERSION
 
 
@@ -39,7 +41,35 @@ class Review(Struct, frozen=True, tag="review"):
     time_us: int
 
 
-Link = EncodedResult | IndicatorInput | Control | Pulse | Review
+class Replacement(Struct, frozen=True, kw_only=True, tag="replacement"):
+    """Whole local days that were computed again. It takes the place of all that came before it for [start, end).
+
+    If `is_open`, it reaches to the present and beyond, and the links after it go on from the engines that it holds.
+    """
+
+    subject: str
+    setting: Setting
+    generation: int
+    cause: Cause
+    time_us: int  # By the broker's clock.
+    start_us: int  # A local midnight.
+    end_us: int  # Likewise; or if it is open, just after the newest row, old or new.
+    is_open: bool
+    is_last: bool  # No more of the subject's time is stale. Until then, old and new days stand side by side.
+    order: Order | None = None  # For the archive agent.
+    indicators: bytes = b""  # The indicator engine's snapshot, if it is open.
+    trends: bytes = b""  # From `TrendEngine.digest`.
+
+
+class Backfill(Struct, frozen=True, tag="backfill"):
+    """A subject's earlier days, weeks, alerts and records from the archive, for a trend engine that lacks them."""
+
+    subject: str
+    setting: Setting
+    history: bytes  # From `history_from` in analysis/trends/backfill.py.
+
+
+Link = Replacement | Backfill | EncodedResult | IndicatorInput | Control | Pulse | Review
 
 
 class Batch(Struct, frozen=True):

@@ -1,13 +1,17 @@
 """Orders from a clinician or an operator. They travel on the input topics, in order with the subject's samples."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 import msgspec
 from msgspec import Meta, Struct
 
 from .channels import Setting
+from .errors import InputError, suggest
+from .instants import MAX_TIME_US, MIN_TIME_US, from_datetime
+from .messages import DeviceName, parse_upload_id
+from .models import Model
 from .record import Time
-from .subjects import SubjectId
+from .subjects import Profile, SubjectId, with_keys
 from .versions import MESSAGE_VERSION
 
 MAX_NOTE = 2000
@@ -39,7 +43,50 @@ class Erase(_Control, frozen=True, kw_only=True, tag="erase"):
     """Every agent forgets the subject."""
 
 
-Control = Acknowledge | ResetBaseline | Erase
+class _Amendment(_Signed, frozen=True, kw_only=True):
+    """About the samples in [since, until), by the times that their senders gave them, clock offsets included."""
+
+    since: Time | None = None
+    until: Time | None = None
+
+    def __post_init__(self) -> None:
+        if self.since and self.until and self.since >= self.until:
+            raise InputError("`since` must be before `until`.")
+
+    @property
+    def span_us(self) -> tuple[int, int]:
+        start_us = from_datetime(self.since) if self.since else 2 * MIN_TIME_US
+        return start_us, from_datetime(self.until) if self.until else 2 * MAX_TIME_US
+
+
+class Correct(_Amendment, frozen=True, kw_only=True, tag="correct"):
+    """Computes the samples again with these keys of the profile, and this model. The constructor checks the keys."""
+
+    profile: dict[str, Any] = {}
+    model: Model | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if unknown := sorted(self.profile.keys() - set(Profile.__struct_fields__)):
+            raise InputError(f"Unknown key {unknown[0][:60]!r}. {suggest(unknown[0], Profile.__struct_fields__)}")
+        with_keys(Profile(), self.profile)
+
+
+class Withdraw(_Amendment, frozen=True, kw_only=True, tag="withdraw"):
+    """Takes samples that have arrived out of the results. The constructor checks that it names some."""
+
+    upload: str | None = None  # From `upload_id`.
+    device: DeviceName | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.upload is not None:
+            parse_upload_id(self.upload)
+        elif not (self.since and self.until):
+            raise InputError("Name what to withdraw: an `upload`, or a span with both `since` and `until`.")
+
+
+Control = Acknowledge | ResetBaseline | Erase | Correct | Withdraw
 _DECODER = msgspec.msgpack.Decoder(Control)
 
 

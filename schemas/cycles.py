@@ -57,8 +57,11 @@ class Cycle(Struct, frozen=True, tag="cycle", omit_defaults=True):
 
 
 class RecordingEnded(Struct, frozen=True, tag="ended"):
+    """Windows close and start afresh. With `restart_us` the recording goes on: it is the daily restart."""
+
     subject: str
     setting: Setting
+    restart_us: int | None = None
 
 
 class Standstill(Struct, frozen=True, tag="standstill"):

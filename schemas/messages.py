@@ -1,11 +1,12 @@
 """What travels on the input topics, as MessagePack or as JSON."""
 
+import re
 from functools import lru_cache
 from typing import Annotated, NamedTuple
 
 import msgspec
 import numpy as np
-from msgspec import Meta, Struct
+from msgspec import UNSET, Meta, Struct, UnsetType
 from numpy.typing import ArrayLike, NDArray
 
 from .channels import parse_channels
@@ -18,10 +19,17 @@ from .versions import MESSAGE_VERSION, check_version, stated_version
 MAX_MESSAGE_BYTES = 1_000_000  # Under Kafka's default limit, so that any client can send it.
 MAX_SPAN_US = 10 * SECOND_US  # Of one message, and between the sensors of one subject.
 MAX_AHEAD_US = 86_400 * SECOND_US  # Of its arrival. Once a future date is believed, all before it comes too late.
+MIN_PLAUSIBLE_US = 946_684_800 * SECOND_US  # 2000-01-01. A device that says less has no clock, or counts in ms.
 MAX_RATE_HZ = 10_000
 MAX_CHANNELS = 1024
 
 Instant = Annotated[int, Meta(ge=MIN_TIME_US, le=MAX_TIME_US, description="Microseconds since 1970-01-01 UTC")]
+DeviceName = Annotated[
+    str, Meta(min_length=1, max_length=64, description="Tells two devices on one site apart, such as a serial number")
+]
+UploadToken = Annotated[
+    str, Meta(pattern=r"^[0-9A-Za-z]{1,32}$(?!\n)", description="The same in all messages of one file or batch")
+]
 _Offset = Annotated[int, Meta(ge=0, le=MAX_SPAN_US)]
 
 
@@ -129,6 +137,11 @@ class Samples(_Message, frozen=True, kw_only=True, tag="samples"):
     """Up to 10 s of one subject's sensors."""
 
     blocks: Annotated[list[Block], Meta(min_length=1, max_length=MAX_CHANNELS)]
+    device: DeviceName | UnsetType = UNSET
+    upload: UploadToken | UnsetType = UNSET
+    movable: Annotated[
+        bool | UnsetType, Meta(description="The `upload` has no clock, and moves behind any samples that it overlaps")
+    ] = UNSET
 
     def unpack(self) -> list[Rows]:
         """Every block as arrays. Raises `MessageError` if any of them is unusable."""
@@ -143,6 +156,7 @@ class ProfileUpdate(_Message, frozen=True, kw_only=True, tag="profile"):
     """Replaces the subject's profile for the samples that follow it."""
 
     profile: Profile
+    partial: Annotated[bool | UnsetType, Meta(description="The keys that it leaves out keep their values")] = UNSET
 
 
 class ModelUpdate(_Message, frozen=True, kw_only=True, tag="model"):
@@ -153,6 +167,8 @@ class ModelUpdate(_Message, frozen=True, kw_only=True, tag="model"):
 
 class End(_Message, frozen=True, kw_only=True, tag="end"):
     """Closes a recording. Whatever follows is analysed afresh, with the same profile and model."""
+
+    upload: UploadToken | UnsetType = UNSET
 
 
 class Tick(_Message, frozen=True, kw_only=True, tag="tick"):
@@ -167,6 +183,17 @@ _FROM_MSGPACK = msgspec.msgpack.Decoder(Message)
 _FROM_JSON = msgspec.json.Decoder(Message)
 _TO_MSGPACK = msgspec.msgpack.Encoder()
 MSGPACK_MAP_MARKS = frozenset([*range(0x80, 0x90), 0xDE, 0xDF])
+
+
+def upload_id(token: str, first_us: int, last_us: int) -> str:
+    """What a sender is told, to withdraw an upload by. It says where to look: the first and last second, as sent."""
+    return f"{token}_{first_us // SECOND_US}_{last_us // SECOND_US + 1}"
+
+
+def parse_upload_id(text: str) -> tuple[str, int, int]:
+    if not (match := re.fullmatch(r"([0-9A-Za-z]{1,32})_(-?[0-9]{1,10})_(-?[0-9]{1,10})", text)):
+        raise InputError(f"{text[:80]!r} is not an upload's id. The gateway's answer and `replay` give one.")
+    return match[1], int(match[2]) * SECOND_US, int(match[3]) * SECOND_US
 
 
 def encode_message(message: Message) -> bytes:

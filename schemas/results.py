@@ -5,7 +5,9 @@ from typing import Annotated, ClassVar, Literal, get_args
 from msgspec import Struct
 
 from .channels import Side
+from .episodes import Episode
 from .errors import Reason
+from .history import Intake, ProfileChange, Revision
 from .instants import to_us
 from .record import Origin as Origin
 from .record import Record, Time, doc
@@ -150,5 +152,11 @@ class Rejection(Struct, frozen=True, kw_only=True):
     payload: Annotated[bytes, doc("The unused input as a message, in base64; only its start if it was too large")]
 
 
-Result = Event | Stride | Bout | Intent | Indicator | Quality | Wear | Day | Week | Alert | Subject
+# What the gait and indicator engines make of samples. Healing replaces these rows by their time.
+Computed = Event | Stride | Bout | Intent | Indicator | Quality | Wear | Episode
+Trend = Day | Week | Alert | Subject
+Bookkeeping = Revision | Intake | ProfileChange
+Result = Computed | Trend | Bookkeeping
 TABLES: dict[str, type[Result]] = {kind.table: kind for kind in get_args(Result)}
+COMPUTED_TABLES = [kind.table for kind in get_args(Computed)]
+ANALYSIS_TABLES = [kind.table for kind in get_args(Computed | Trend)]

@@ -1,9 +1,11 @@
 """Who a message is about: the subject id, and the profile."""
 
 import re
-from typing import Annotated
+from collections.abc import Mapping
+from typing import Annotated, Any
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
+import msgspec
 from msgspec import Meta, Struct
 
 from .errors import InputError
@@ -49,3 +51,19 @@ class Profile(Struct, frozen=True, kw_only=True, omit_defaults=True, forbid_unkn
                 ZoneInfo(self.timezone)
             except (ZoneInfoNotFoundError, ValueError, OSError):
                 raise InputError(f"Unknown timezone {self.timezone!r}. Use a name such as Europe/Berlin.") from None
+
+
+def with_keys(profile: Profile, keys: Mapping[str, Any]) -> Profile:
+    """The profile with these keys set, also within its tables. None removes a key. Raises `InputError`."""
+    try:
+        return msgspec.convert(_merged(msgspec.to_builtins(profile), keys), Profile)
+    except msgspec.ValidationError as error:
+        raise InputError(str(error).replace("`$.", "`")) from None
+
+
+def _merged(old: Any, new: Any) -> Any:
+    if not isinstance(new, Mapping):
+        return new
+    old = old if isinstance(old, dict) else {}
+    merged = old | {key: _merged(old.get(key), value) for key, value in new.items()}
+    return {key: value for key, value in merged.items() if value is not None}

@@ -78,6 +78,9 @@ class TrendEngine(Struct):
             return [*self.alerts.see_walking(self._who, from_datetime(item.start))]
         if isinstance(item, Quality):
             return [*self.alerts.find_fault(self._who, item)] if item.kind in rules.faults else []
+        if isinstance(item, RecordingEnded) and item.restart_us is not None:
+            self.diary.ledger.change_mode(item.restart_us, None)
+            return []
         if isinstance(item, RecordingEnded):
             self.diary.ledger.change_mode(self.last_us, None)
             return self._flush(rules, arrived_us, has_ended=True)

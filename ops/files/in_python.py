@@ -20,7 +20,7 @@ from ...recordings.recording import Recording
 from ...schemas.errors import InputError, suggest
 from ...schemas.instants import parse_instant
 from ...schemas.models import Model
-from ...schemas.results import TABLES, Result
+from ...schemas.results import ANALYSIS_TABLES, TABLES, Result
 from ...schemas.subjects import Profile
 from . import analyze as command
 
@@ -66,7 +66,7 @@ def analyze(
         model if isinstance(model, Model | None) else _path("model", model),
     )
     start_us = parse_instant(str(start)) if start else 0
-    parts = {name: [arrow_schema(kind).empty_table()] for name, kind in TABLES.items()}
+    parts = {name: [arrow_schema(kind).empty_table()] for name, kind in TABLES.items() if name in ANALYSIS_TABLES}
 
     def keep(results: list[Result]) -> None:
         by_table = defaultdict(list)

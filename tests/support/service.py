@@ -16,7 +16,7 @@ import pyarrow.parquet
 from prometheus_client.parser import text_string_to_metric_families
 
 from gaitstream.archive.listing import NOTICE_SUFFIX
-from gaitstream.schemas.results import TABLES
+from gaitstream.schemas.results import ANALYSIS_TABLES, TABLES
 from gaitstream.streams import Publisher, kafka, subscribe
 from support.ports import free_port
 
@@ -151,8 +151,8 @@ def _globbed(folder, pattern):
 
 
 def comparable(found):
-    """All rows in one order. A row that is there twice stays there twice."""
-    return sorted((row for table in TABLES for row in found[table]), key=lambda row: row.id)
+    """All rows that the samples alone decide, in one order. A row that is there twice stays there twice."""
+    return sorted((row for table in ANALYSIS_TABLES for row in found[table]), key=lambda row: row.id)
 
 
 def assert_arrives(expected, read):

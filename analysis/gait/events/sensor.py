@@ -28,8 +28,8 @@ class Sensor(Struct):
         return [one for one in found if one.detected_us - one.time_us <= latency_us[one.kind]], findings
 
     def pause(self) -> None:
-        """The subject stopped sending altogether, which is no fault of this sensor."""
-        self.spans, self.unreported_gap_us = [], None
+        """The subject stopped sending altogether. That is reported as a gap only if the recording goes on."""
+        self.spans = []
 
     def covers(self, start_us: int, end_us: int) -> bool:
         for first_us, stop_us in reversed(self.spans):

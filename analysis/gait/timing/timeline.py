@@ -22,7 +22,7 @@ _IDLE_US = to_us(15)  # Longer than any timeout in the analysis: after it, empty
 _MAX_STEP_CELLS = 20 * GRID_HZ
 
 
-class Intake(NamedTuple):
+class Stored(NamedTuple):
     n_resent: int
     late: NDArray[np.bool_] | None  # Which rows came too late for some signal.
     strays: list[Rows]
@@ -76,7 +76,7 @@ class Timeline(Struct):
         if len(signals) > MAX_SIGNALS:
             raise MessageError("too_large", f"A subject can have at most {MAX_SIGNALS} signals.")
 
-    def add(self, rows: Rows) -> Intake:
+    def add(self, rows: Rows) -> Stored:
         """Store the samples that are new and in time."""
         resent = late = None
         strays = []
@@ -98,7 +98,7 @@ class Timeline(Struct):
                     strays.append(part.as_sent(rows.channels, *stray))
                 track.add(times_us, samples[is_new], runs_in(times_us))
                 self.head_us = max(other.runs[-1][1] for other in self.tracks.values() if other.runs)
-        return Intake(0 if resent is None else int(resent.sum()), late, strays)
+        return Stored(0 if resent is None else int(resent.sum()), late, strays)
 
     def _sort_out(self, track: Track, times_us: Ints) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
         seen, deadline_us = track.has_seen(times_us), self.now_us

@@ -32,6 +32,10 @@ items:
   - {<<: *result, metadata: {name: gait.indicators}}
   - {<<: *result, metadata: {name: gait.quality}}
   - {<<: *result, metadata: {name: gait.wear}}
+  - {<<: *result, metadata: {name: gait.episodes}}
+  - {<<: *result, metadata: {name: gait.revisions}}
+  - {<<: *result, metadata: {name: gait.intake}}
+  - {<<: *result, metadata: {name: gait.profiles}}
   - {<<: *result, metadata: {name: gait.days}}
   - {<<: *result, metadata: {name: gait.weeks}}
   - {<<: *result, metadata: {name: gait.alerts}}

@@ -4,7 +4,7 @@ kind: Kustomization
 namespace: gaitstream
 resources: [../../base]
 images:
-  - {name: gaitstream, newName: registry.example/gaitstream, newTag: 0.1.0}
+  - {name: gaitstream, newName: registry.example/gaitstream, newTag: 0.2.0}
 replicas:
   - {name: gait, count: 2}
 configMapGenerator:

@@ -8,7 +8,7 @@ components:
   - ../../components/monitoring
   - ../../components/autoscaling
 images:
-  - {name: gaitstream, newName: registry.example/gaitstream, newTag: 0.1.0}
+  - {name: gaitstream, newName: registry.example/gaitstream, newTag: 0.2.0}
 configMapGenerator:
   - name: gaitstream
     behavior: merge

@@ -11,7 +11,7 @@ import pytest
 
 import gaitstream
 from gaitstream.archive.reader import Archive
-from gaitstream.schemas.results import TABLES
+from gaitstream.schemas.results import ANALYSIS_TABLES
 from support.service import run, succeed
 
 START = "2026-01-05T10:00:00Z"
@@ -28,7 +28,7 @@ def walk(tmp_path_factory):
 def expected(walk):
     out, profile = walk.with_name("out"), walk.with_name("profile.toml")
     succeed("analyze", walk, "--out", out, "--profile", profile, "--start", START, "--subject", "p7")
-    return rows_of({name: Archive(out).read(name) for name in TABLES})
+    return rows_of({name: Archive(out).read(name) for name in ANALYSIS_TABLES})
 
 
 def rows_of(tables):
@@ -74,7 +74,11 @@ def test_it_takes_python_values_inside_a_running_event_loop_as_in_a_notebook(wal
     async def cell():
         return gaitstream.analyze(walk, profile, start=datetime(2026, 1, 5, 10, tzinfo=UTC), subject="p7", out=tmp_path)
 
-    assert rows_of(asyncio.run(cell())) == expected == rows_of({name: Archive(tmp_path).read(name) for name in TABLES})
+    assert (
+        rows_of(asyncio.run(cell()))
+        == expected
+        == rows_of({name: Archive(tmp_path).read(name) for name in ANALYSIS_TABLES})
+    )
 
 
 def test_reading_options_apply_to_a_table(walk):

@@ -1,0 +1,1 @@
+"""Computes stale days again from the raw archive, in a process of its own."""

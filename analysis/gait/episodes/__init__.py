@@ -1,0 +1,1 @@
+"""Freezes, falls, getting up and sitting down, and turns."""

@@ -1,0 +1,1 @@
+"""The numerics that find freezes, falls, transfers and turns."""
