@@ -8,7 +8,7 @@ import numpy as np
 
 from ..analysis.gait.timing.limits import BRIDGE_US
 from ..kernels.compiled import Floats
-from ..schemas.channels import IMU_SITES, KNOWN_SITES, LEGS, STANDARD_GRAVITY_MPS2, side_of
+from ..schemas.channels import KNOWN_SITES, LEGS, STANDARD_GRAVITY_MPS2, WORN_SITES, side_of
 from ..schemas.errors import InputError, suggest
 from ..schemas.instants import SECOND_US
 from .reading import Reading
@@ -84,7 +84,7 @@ def _no_site(source: Source, labels: list[str]) -> str:
         )
     family = next(column.family for column in source.columns if _is_worn(column))
     sites = {"force": ["left_insole", "right_insole"], "phase": ["left_contacts", "right_contacts"]}
-    known = sites.get(family, IMU_SITES if family in ("acc", "gyro", "free_acc") else ["its site"])
+    known = sites.get(family, WORN_SITES if family in ("acc", "gyro", "free_acc") else ["its site"])
     what = "which foot it lists" if family == "phase" else "where the sensor was worn"
     return f"it does not say {what}; pass --site with {'one of ' if len(known) > 1 else ''}{', '.join(known)}."
 

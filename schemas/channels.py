@@ -24,6 +24,13 @@ def _both(*parts: str) -> tuple[str, ...]:
 
 
 IMU_SITES = (*_both("foot", "shank", "thigh"), "lower_back")
+WRIST_SITES = _both("wrist")
+CARRIED_SITES = (*WRIST_SITES, "pocket", "chest")  # They show steps, but not how the legs move.
+WORN_SITES = (*IMU_SITES, *CARRIED_SITES)
+# What results call a sensor on a foot or shank while it sends no gyroscope, by its site.
+WITHOUT_GYRO = {site: f"{site}_acc" for site in _both("foot", "shank")}
+# These count steps and give cadence, but time a single contact too roughly for variability or asymmetry.
+COUNTING_SOURCES = frozenset({*CARRIED_SITES, *_both("thigh"), *WITHOUT_GYRO.values()})
 INSOLE_SITES = _both("insole")
 PLATE_SITES = (*_both("plate"), "plate")
 _JOINT_SITES = _both("hip", "knee", "ankle")
@@ -40,8 +47,8 @@ class _Measure(NamedTuple):
 
 
 _MEASURES = (
-    _Measure("acc", "xyz", {"m/s2": 1.0, "g": STANDARD_GRAVITY_MPS2}, IMU_SITES, "wearable"),
-    _Measure("gyro", "xyz", {"rad/s": 1.0, "deg/s": math.pi / 180}, IMU_SITES, "wearable"),
+    _Measure("acc", "xyz", {"m/s2": 1.0, "g": STANDARD_GRAVITY_MPS2}, WORN_SITES, "wearable"),
+    _Measure("gyro", "xyz", {"rad/s": 1.0, "deg/s": math.pi / 180}, WORN_SITES, "wearable"),
     _Measure("force", "", {"N": 1.0, "raw": 1.0}, INSOLE_SITES, "wearable"),
     _Measure("force", "xyz", {"N": 1.0}, PLATE_SITES, "treadmill"),
     _Measure("cop", "xy", _LENGTH_UNITS, PLATE_SITES, "treadmill"),

@@ -7,6 +7,7 @@ from typing import get_args
 from ....schemas.channels import LEGS
 from ....schemas.subjects import Profile
 from ..lab.landmarks import foot_markers, markers_of
+from .counting import AnkleCounter, BodyCounter
 from .foot import FootDetector
 from .force import InsoleDetector, PlateDetector, RawInsoleDetector
 from .listed import ListedDetector
@@ -25,6 +26,8 @@ AnyDetector = (
     | ListedDetector
     | SharedPlateDetector
     | MarkerDetector
+    | BodyCounter
+    | AnkleCounter
 )
 
 _KINDS: tuple[type[AnyDetector], ...] = get_args(AnyDetector)

@@ -5,7 +5,7 @@ from msgspec import Struct
 from numpy.typing import NDArray
 
 from ....kernels.grid import CELL_US, GRID_HZ
-from ....schemas.channels import IMU_SITES, INSOLE_SITES
+from ....schemas.channels import INSOLE_SITES, WORN_SITES
 from ....schemas.findings import Finding
 from ....schemas.instants import SECOND_US
 from ....schemas.results import Origin, Result
@@ -16,7 +16,7 @@ from .sites import Imu, Insole
 from .wear import WearClock
 
 _KINDS: dict[str, tuple[str, type[Imu | Insole]]] = {  # By signal: its site, and the kind of sensor.
-    **{f"{site}.{name}": (site, Imu) for site in IMU_SITES for name in ("acc", "gyro")},
+    **{f"{site}.{name}": (site, Imu) for site in WORN_SITES for name in ("acc", "gyro")},
     **{f"{site}.{name}": (site, Insole) for site in INSOLE_SITES for name in ("force", "force_raw")},
 }
 
