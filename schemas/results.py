@@ -60,10 +60,11 @@ class Stride(Record, frozen=True, kw_only=True):
     turn_deg: Annotated[float | None, doc("Change of heading; positive to the left")] = None
     mode: Annotated[Mode | None, doc("What the person was doing, where the sensors can tell")] = None
     bridged_s: Annotated[float, doc("Time in dropouts of 0.1 to 0.5 s, filled by interpolation")] = 0.0
+    frozen: Annotated[bool, doc("It overlaps a freeze of gait, and so counts for no bout and no indicator")] = False
 
 
 class Bout(Record, frozen=True, kw_only=True):
-    """At least 4 strides with no break over 3 s and no gap in the data."""
+    """At least 4 strides with no break over 3 s, no freeze and no gap in the data."""
 
     table: ClassVar[str] = "bouts"
     dated_by: ClassVar[str] = "start"
