@@ -12,7 +12,7 @@ from ..schemas.errors import InputError
 from ..schemas.subjects import check_subject
 from . import health
 from .access.guard import Caller
-from .api import actions, fleet, gateway, live, series
+from .api import actions, amendments, fleet, gateway, live, series
 from .api.openapi import describe
 from .pages import dashboard
 from .refusal import Problem, RefusalError
@@ -30,7 +30,7 @@ _HEADERS = {
     "Referrer-Policy": "same-origin",
     "X-Content-Type-Options": "nosniff",
 }
-_API = (*gateway.ROUTES, *fleet.ROUTES, *series.ROUTES, *live.ROUTES, *actions.ROUTES, *health.ROUTES)
+_API = tuple(route for part in (gateway, fleet, series, live, actions, amendments, health) for route in part.ROUTES)
 
 
 async def _openapi(_: Call) -> web.Response:

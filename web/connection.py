@@ -14,6 +14,7 @@ from aiokafka.errors import KafkaError
 
 from ..schemas import topics
 from ..schemas.errors import InputError
+from ..schemas.history import ProfileChange
 from ..schemas.trends import Alert
 from ..streams import kafka
 from .refusal import RefusalError
@@ -39,6 +40,7 @@ class KafkaConnection:
         self._brokers = brokers
         self._producer: Any = None
         self._fresh: dict[tuple[str, str], tuple[float, Alert]] = {}
+        self._profiles: dict[str, dict[str, tuple[float, ProfileChange]]] = defaultdict(dict)
         self._feeds: dict[bytes, set[Feed]] = defaultdict(set)
         self._has_listeners, self._is_following = asyncio.Event(), asyncio.Event()
         self._has_failed = asyncio.Event()
@@ -53,6 +55,9 @@ class KafkaConnection:
         """The archive is up to a minute behind, and a clinician must see an acknowledgement at once."""
         self._fresh = {key: pair for key, pair in self._fresh.items() if time.monotonic() - pair[0] < _FRESH_S}
         return [alert for _, alert in self._fresh.values()]
+
+    def fresh_profiles(self, subject: str) -> list[ProfileChange]:
+        return [row for seen_s, row in self._profiles.get(subject, {}).values() if time.monotonic() - seen_s < _FRESH_S]
 
     async def run(self) -> None:
         """Until cancelled."""
@@ -137,14 +142,14 @@ class KafkaConnection:
     async def _watch(self) -> None:
         """Keep the newest alerts, and notice when Kafka stops answering."""
         try:
-            async with self._reading(["alerts"]) as reader:
+            async with self._reading(["alerts", "profiles"]) as reader:
                 if self._is_missed:
                     log.info("Connected to Kafka.")
                 self._answers, self._is_missed = True, False
                 try:
                     async for record in _records(reader):
                         if record:
-                            self._remember(record.value)
+                            self._remember(_TABLE_OF[record.topic], record.value)
                 finally:
                     self._answers = False
         except (KafkaError, InputError, OSError) as error:
@@ -181,12 +186,16 @@ class KafkaConnection:
                 reader.seek(partition, offset)
             yield reader
 
-    def _remember(self, text: bytes | None) -> None:
+    def _remember(self, table: str, text: bytes | None) -> None:
         try:
-            alert = msgspec.json.decode(text or b"", type=Alert)
+            if table == "alerts":
+                alert = msgspec.json.decode(text or b"", type=Alert)
+                self._fresh[alert.subject, alert.alert_id] = time.monotonic(), alert
+            else:
+                change = msgspec.json.decode(text or b"", type=ProfileChange)
+                self._profiles[change.subject][change.setting] = time.monotonic(), change
         except (msgspec.DecodeError, UnicodeDecodeError):
             return  # Not ours to judge: the archive has the last word.
-        self._fresh[alert.subject, alert.alert_id] = time.monotonic(), alert
 
 
 async def _records(reader: Any) -> AsyncIterator[ConsumerRecord | None]:

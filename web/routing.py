@@ -16,6 +16,7 @@ from .access.guard import Caller, Guard, Right
 from .access.limits import RateLimiter, read_body
 from .access.read_log import ReadLog
 from .connection import KafkaConnection
+from .offsets import ClockOffsets
 from .queries.roster import Person, Roster
 from .refusal import RefusalError
 from .settings import WebSettings
@@ -33,6 +34,7 @@ class Backend:
         self.archive = Archive(archive_location(settings.data_dir, settings.archive))
         self.roster = Roster(self.archive)
         self.kafka = KafkaConnection(settings.brokers)
+        self.offsets = ClockOffsets(self.roster.profiles, self.kafka)
         self.read_log = ReadLog(settings.options.read_log or settings.data_dir / "reads.jsonl")
         self.limiter = RateLimiter(settings.options.rate_limit)
         self.traffic = Traffic()

@@ -11,6 +11,7 @@ from datetime import UTC, datetime, time, timedelta
 from typing import NamedTuple
 
 from gaitstream.archive.parquet import by_folder, write_results
+from gaitstream.schemas.history import Intake, ProfileChange
 from gaitstream.schemas.results import Stride
 from gaitstream.schemas.trends import Alert, Day, Subject
 from gaitstream.web.app import serve_web
@@ -19,6 +20,8 @@ from support.ports import free_port
 
 NOW = datetime.now(UTC).replace(microsecond=0)
 MIDNIGHT = datetime.combine(NOW.date(), time(), UTC)
+
+START_US = 1_767_607_200_000_000  # 2026-01-05 10:00 UTC, for uploads whose date does not matter.
 
 
 def store(archive, *results):
@@ -48,6 +51,20 @@ def alert_row(subject, kind="change", days_ago=2, **fields):
     defaults = {"alert_id": f"{subject}-{kind}", "revision": 1, "time": opened, "opened": opened, "kind": kind}
     defaults |= {"since": opened - timedelta(days=5), "state": "open", "message": f"A {kind} alert on {subject}."}
     return _record(Alert, subject, defaults | {"measure": "speed_mps" if kind == "change" else None}, fields)
+
+
+def profile_row(subject, profile, revision=1, **fields):
+    defaults = {"time": NOW - timedelta(hours=1), "revision": revision, "kind": "sent", "profile": json.dumps(profile)}
+    return _record(ProfileChange, subject, defaults, fields)
+
+
+def intake_row(subject, days_ago, used=0, repeated=0, waiting=0, refusals=(), **fields):
+    noon, refusals = MIDNIGHT + timedelta(days=-days_ago, hours=12), dict(refusals)
+    counts = {"used": used, "repeated": repeated, "waiting": waiting, "refused": sum(refusals.values())}
+    defaults = {"day": noon.date().isoformat(), "start": noon, "time": NOW, "revision": 1, **counts}
+    return _record(
+        Intake, subject, defaults | {"arrived": sum(counts.values()), "refusals": json.dumps(refusals)}, fields
+    )
 
 
 def stride_row(subject, start, **fields):

@@ -8,14 +8,15 @@ import pytest
 
 from gaitstream.ops.service.tokens import create_token, revoke_token
 from gaitstream.web.app import ROUTES
-from support.clinic import alert_row, store, subject_row, usual_days, web_server
+from support.clinic import START_US, alert_row, store, subject_row, usual_days, web_server
 from support.service import run
 
 PUBLIC = re.compile(r"/(healthz|readyz|sign-in|sign-out|static/\w+\.\w+|api/v1/openapi\.json)")
 GUARDED = [route for route in ROUTES if not PUBLIC.fullmatch(route.path)]
 FLEET_WIDE = {"/", "/api/v1/subjects", "/api/v1/alerts", "/api/v1/catalogue"}
 UPLOADS = {f"/api/v1/subjects/{{subject}}/{name}" for name in ("samples", "profile", "end")}
-BATCH = {"blocks": [{"channels": ["left_insole.force [N]"], "start_us": 0, "rate_hz": 100, "values": [[1]]}]}
+BATCH = {"blocks": [{"channels": ["left_insole.force [N]"], "start_us": START_US, "rate_hz": 100, "values": [[1]]}]}
+BODIES = {"samples": BATCH, "corrections": {"profile": {"height_m": 1.6}}, "withdrawals": {"upload": "a_1_2"}}
 
 
 def fill(folder):
@@ -61,7 +62,7 @@ def expected_status(route, who):
     success = 503 if route.method == "POST" or route.path.endswith("/live") else 200
     if who == "admin":
         return success
-    if route.path == "/metrics" or route.path in UPLOADS:
+    if route.path == "/metrics" or (route.path in UPLOADS and route.method == "POST"):
         return success if who == ("monitor" if route.path == "/metrics" else "own device") else 403
     if not who.endswith("clinician" if route.method == "POST" else ("viewer", "clinician")):
         return 403
@@ -71,7 +72,7 @@ def expected_status(route, who):
 @pytest.mark.parametrize("route", GUARDED, ids=lambda route: route.path)
 def test_every_route_with_every_kind_of_token(client, tokens, route):
     path = route.path.format(subject="anna", alert_id="anna-change")
-    body = BATCH if path.endswith("/samples") else None
+    body = BODIES.get(path.rpartition("/")[2])
     answers = {who: client.ask(route.method, path, body, token) for who, token in tokens.items()}
     assert {who: answer.status for who, answer in answers.items()} == {
         who: expected_status(route, who) for who in tokens
@@ -89,6 +90,14 @@ def test_a_device_cannot_leave_the_cohort_of_its_token(client, tokens):
     for path, body in [("profile", {"cohort": "south"}), ("samples", BATCH | {"profile": {"cohort": "south"}})]:
         answer = client.post(f"/api/v1/subjects/anna/{path}", body, tokens["own device"])
         assert (answer.status, "`cohort`" in answer.text) == (403, True)
+
+
+def test_a_clinician_cannot_move_a_subject_out_of_their_cohorts(client, tokens):
+    def move(who, cohort):
+        return client.post("/api/v1/subjects/anna/corrections", {"profile": {"cohort": cohort}}, tokens[who]).status
+
+    assert [move("own clinician", cohort) for cohort in ("south", None, "east")] == [403, 403, 503]
+    assert move("admin", "south") == 503
 
 
 def test_reads_and_refused_reads_are_logged(client, tokens, folder):

@@ -9,10 +9,10 @@ import pytest
 
 from gaitstream.web.access.limits import RateLimiter
 from gaitstream.web.refusal import RefusalError
-from support.clinic import web_server
+from support.clinic import START_US, profile_row, store, web_server
 
 SAMPLES = "/api/v1/subjects/p1/samples"
-BLOCK = {"channels": ["left_insole.force [N]"], "start_us": 0, "rate_hz": 100, "values": [[1], [2]]}
+BLOCK = {"channels": ["left_insole.force [N]"], "start_us": START_US, "rate_hz": 100, "values": [[1], [2]]}
 GOOD = json.dumps({"blocks": [BLOCK]}).encode()
 GZIP = {"Content-Encoding": "gzip"}
 MIB = 2**20
@@ -42,6 +42,14 @@ def second_block(**changes):
         (second_block(start_us=1.7e18), "blocks[1].start_us"),
         (second_block(start_us=7_258_118_400_000_000), "start_us"),
         (second_block(start_us=(int(time.time()) + 2 * 86_400) * 10**6), "device's clock"),
+        (second_block(start_us=0), "in 1970"),
+        (second_block(start_us=START_US // 10**6), "like seconds"),
+        (second_block(start_us=START_US // 1000), "like milliseconds"),
+        (second_block(start_us=START_US * 1000), "like nanoseconds"),
+        (second_block(start_us=-(2**62)), "before 1900"),
+        ({"blocks": [BLOCK], "profile": {"clock_offset_s": {"left_insole": 1e9}}}, "`clock_offset_s` of left_insole"),
+        ({"blocks": [BLOCK], "profile": {"clock_offset_s": {"left_insole": -1e9}}}, "in 1994"),
+        ({"blocks": [BLOCK], "device": ""}, "device"),
         (second_block(rate=100), "`rate`"),
         (second_block(values=[[1, 2]]), "`values`"),
         (second_block(channels=["left_insole.force [lb]"]), "blocks[1]"),
@@ -54,6 +62,18 @@ def test_a_malformed_body_is_refused_by_its_field(client, body, named):
     answer = client.post(SAMPLES, body)
     assert answer.status == 400
     assert named in answer.json["error"]
+
+
+def test_times_are_checked_with_the_offsets_of_the_upload_or_else_of_the_profile_in_force(tmp_path):
+    right = {"clock_offset_s": {"left_insole": 1e9}}
+    from_zero = {"blocks": [BLOCK | {"start_us": 0}]}
+    store(tmp_path / "archive", profile_row("p1", {}), profile_row("p1", right, revision=2))
+    with web_server(tmp_path) as client:
+        assert client.post(SAMPLES, from_zero).status == 503
+        assert client.post(SAMPLES, from_zero | {"profile": {}}).status == 400
+        assert client.post(f"{SAMPLES}?setting=treadmill", from_zero).status == 400
+        assert client.post("/api/v1/subjects/p2/samples", from_zero | {"profile": right}).status == 503
+        assert "1000000000 s in the profile in force" in client.post(SAMPLES, GOOD).json["error"]
 
 
 def test_the_size_limit_holds_to_the_byte_packed_or_not(client):

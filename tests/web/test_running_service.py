@@ -15,7 +15,7 @@ from gaitstream.schemas import Profile
 from gaitstream.schemas.results import Origin
 from gaitstream.streams.simulator import Simulation, Walker
 from support.browser import CHROMIUM, DRIVER, chromium, resize, text_of
-from support.clinic import web_server
+from support.clinic import START_US, web_server
 from support.engine import feed_all, messages_of
 from support.service import assert_arrives, eventually, on_topics, server
 
@@ -37,7 +37,7 @@ def client(brokers, data_dir, tokens):
 
 
 class Device:
-    def __init__(self, client, tokens, subject, start_us=0):
+    def __init__(self, client, tokens, subject, start_us=START_US):
         self.client, self.path = client, f"/api/v1/subjects/{subject}"
         self.token = create_token(tokens, "device", subject=subject, cohorts=[COHORT])[1]
         self.rows = Simulation(Walker(), ["insole"], duration_s=60, start_us=start_us).rows()

@@ -1,6 +1,7 @@
 """What a clinician can order: acknowledging an alert, and resetting a baseline."""
 
 import asyncio
+from collections.abc import Sequence
 from datetime import UTC, datetime
 from typing import Annotated
 
@@ -42,7 +43,7 @@ async def acknowledge(call: Call) -> web.Response:
         by=call.caller.name,
         note=note,
     )
-    return await _send(call, [order])
+    return await send_orders(call, [order])
 
 
 async def reset_baseline(call: Call) -> web.Response:
@@ -57,10 +58,10 @@ async def reset_baseline(call: Call) -> web.Response:
     ]
     if not orders:
         raise RefusalError(409, f"{call.subject} has no samples of this `setting`.")
-    return await _send(call, orders)
+    return await send_orders(call, orders)
 
 
-async def _send(call: Call, orders: list[Control]) -> web.Response:
+async def send_orders(call: Call, orders: Sequence[Control]) -> web.Response:
     await call.backend.kafka.send(call.subject, [(INPUTS[order.setting], encode_control(order)) for order in orders])
     return json_response(Accepted(len(orders)), 202)
 

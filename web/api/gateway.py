@@ -2,33 +2,40 @@
 
 import asyncio
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from datetime import UTC, datetime
+from hashlib import blake2b
 from typing import Annotated, Literal
 
+import msgspec
 from aiohttp import web
-from msgspec import Meta, Struct
+from msgspec import UNSET, Meta, Struct
 from msgspec.structs import replace
 
 from ...recordings.cutting import cut
-from ...schemas.channels import Setting, setting_of
+from ...schemas.channels import Setting, parse_channels, setting_of
 from ...schemas.errors import InputError
 from ...schemas.instants import SECOND_US, to_us
 from ...schemas.messages import (
-    MAX_AHEAD_US,
     MAX_MESSAGE_BYTES,
     Block,
+    DeviceName,
     End,
     Message,
     ProfileUpdate,
     Rows,
+    UploadToken,
     encode_message,
+    upload_id,
 )
-from ...schemas.record import doc
+from ...schemas.record import Origin, doc
 from ...schemas.subjects import Profile, SubjectId
 from ...schemas.topics import INPUTS
 from ...schemas.versions import MESSAGE_VERSION
 from ..refusal import RefusalError
 from ..routing import Call, Route, json_response
+from .clock_check import check_times
 
 _CHUNK_S = 2.0  # Well within the 10 s that sensors may be apart, even if their clocks differ by some seconds.
 _MAX_OFFSET_US = 86_400 * SECOND_US
@@ -36,11 +43,14 @@ _MAX_BLOCKS = 20_000
 # Each message repeats the channels' names, so sparse rows grow when they are cut.
 _MAX_MESSAGES = 50_000
 _MAX_GROWTH = 8
+_TOKEN_BYTES = 10  # Two uploads of one subject and span never share a hash of this size by chance.
+_MAX_START = 2**62  # Wide enough for nanoseconds, so that they are refused by name.
 
 
 class LongBlock(Block, frozen=True, kw_only=True):
     """Samples that share their timestamps, over any length of time. Give either `rate_hz` or `offsets_us`."""
 
+    start_us: Annotated[int, Meta(ge=-_MAX_START, le=_MAX_START, description="Microseconds since 1970-01-01 UTC")]
     offsets_us: Annotated[
         bytes | list[Annotated[int, Meta(ge=0, le=_MAX_OFFSET_US)]] | None,
         doc("Each row's time after `start_us`, rising: a list, or little-endian int32"),
@@ -51,7 +61,10 @@ class Upload(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     """All of a subject's sensors over one stretch of time. A `samples` message as sent to Kafka is one too."""
 
     blocks: Annotated[list[LongBlock], Meta(min_length=1, max_length=_MAX_BLOCKS)]
-    profile: Annotated[Profile | None, doc("Sent ahead of the samples. Give it if it has clock offsets")] = None
+    profile: Annotated[Profile | None, doc("Replaces the profile, ahead of the samples")] = None
+    device: DeviceName | None = None
+    upload: Annotated[UploadToken | None, doc("By default, a hash of the samples and the device")] = None
+    movable: Annotated[bool, doc("The `upload` has no clock, and moves behind any samples that it overlaps")] = False
     subject: Annotated[SubjectId | None, doc("If given, the same as in the path")] = None
     type: Literal["samples"] = "samples"
     schema_version: Annotated[int, Meta(ge=1, le=MESSAGE_VERSION)] = MESSAGE_VERSION
@@ -73,26 +86,38 @@ class Accepted(Struct):
     messages: int
 
 
+class AcceptedUpload(Accepted):
+    """Kafka has it."""
+
+    upload: Annotated[str, doc("What to withdraw it by. The same when it is sent again")]
+
+
 async def post_samples(call: Call) -> web.Response:
     """Upload samples.
 
     A batch may be of any length within the size limit: it is cut into messages, with the sensors side by side.
-    Send a subject's batches in order, each after the answer to the last. Sending one again does no harm.
+    Batches may come in any order, and sending one again does no harm.
     """
     setting = call.query(Destination).setting
     upload = await call.body(Upload)
     if upload.subject not in (None, call.subject):
         raise RefusalError(400, f"`subject` is {upload.subject}, but the path names {call.subject}.")
     ahead = [] if upload.profile is None else _profile_messages(call, upload.profile)
+    tables = await asyncio.to_thread(_unpack, upload.blocks)
+    origin = Origin(call.subject, setting or setting_of({name for rows in tables for name in rows.channels}))
+    await call.backend.offsets.refresh()
+    profile = upload.profile or Profile(clock_offset_s=call.backend.offsets.of(origin))
     max_bytes = _MAX_GROWTH * call.backend.settings.options.max_body_mib * 2**20
-    return await _send(
-        call, ahead + await asyncio.to_thread(_sample_messages, call.subject, upload, setting, max_bytes)
-    )
+    name, messages = await asyncio.to_thread(_sample_messages, origin, upload, tables, profile, max_bytes)
+    await _send(call, ahead + messages, upload.profile)
+    return json_response(AcceptedUpload(len(ahead) + len(messages), name), 202)
 
 
 async def post_profile(call: Call) -> web.Response:
     """Replace the profile, for the samples that follow."""
-    return await _send(call, _profile_messages(call, await call.body(Profile)))
+    profile = await call.body(Profile)
+    await call.backend.offsets.refresh()
+    return await _send(call, _profile_messages(call, profile), profile)
 
 
 async def post_end(call: Call) -> web.Response:
@@ -102,8 +127,13 @@ async def post_end(call: Call) -> web.Response:
     return await _send(call, _addressed(End(subject=call.subject), [setting] if setting else INPUTS))
 
 
-async def _send(call: Call, messages: list[tuple[str, bytes]]) -> web.Response:
+async def _send(call: Call, messages: list[tuple[str, bytes]], profile: Profile | None = None) -> web.Response:
+    """`profile` is one that is among the messages."""
+    sent_at = datetime.now(UTC)
     await call.backend.kafka.send(call.subject, messages)
+    if profile is not None:
+        for setting in INPUTS:
+            call.backend.offsets.note(Origin(call.subject, setting), profile.clock_offset_s, sent_at)
     return json_response(Accepted(len(messages)), 202)
 
 
@@ -123,32 +153,55 @@ def _profile_messages(call: Call, profile: Profile) -> list[tuple[str, bytes]]:
     return _addressed(ProfileUpdate(subject=call.subject, profile=profile), INPUTS)
 
 
-def _sample_messages(subject: str, upload: Upload, setting: Setting | None, max_bytes: int) -> list[tuple[str, bytes]]:
-    """All are made before any is sent, so a batch that is refused leaves nothing behind."""
-    tables = [_unpack(block, number) for number, block in enumerate(upload.blocks)]
-    setting = setting or setting_of({name for rows in tables for name in rows.channels})
+def _sample_messages(
+    origin: Origin, upload: Upload, tables: list[Rows], profile: Profile, max_bytes: int
+) -> tuple[str, list[tuple[str, bytes]]]:
+    """The upload's id, and its messages. All are made before any is sent, so a refusal leaves nothing behind."""
+    whose = "this upload's profile" if upload.profile else "the profile in force"
+    for number, rows in enumerate(tables):
+        offsets_s = {c.site: profile.clock_offset_s.get(c.site, 0.0) for c in parse_channels(rows.channels)}
+        with _naming_block(number):
+            check_times(rows.first_us, rows.last_us, offsets_s, whose, to_us(time.time()))
+    token = upload.upload or _token_of(tables, upload.device)
+    marks = {"upload": token, "device": upload.device or UNSET, "movable": upload.movable or UNSET}
     messages: list[tuple[str, bytes]] = []
     n_bytes = 0
-    for samples in cut(subject, [[rows] for rows in tables], _CHUNK_S, upload.profile):
-        messages += _addressed(samples, [setting])
+    for samples in cut(origin.subject, [[rows] for rows in tables], _CHUNK_S, profile):
+        messages += _addressed(replace(samples, **marks), [origin.setting])
         n_bytes += len(messages[-1][1])
         if len(messages) > _MAX_MESSAGES or n_bytes > max_bytes:
             raise RefusalError(413, "`blocks` span too long a time for one batch. Send it in smaller parts.")
-    return messages
+    return upload_id(token, min(rows.first_us for rows in tables), max(rows.last_us for rows in tables)), messages
 
 
-def _unpack(block: LongBlock, number: int) -> Rows:
+def _token_of(tables: list[Rows], device: str | None) -> str:
+    """Of the samples and not of the body, so that it is the same in every encoding."""
+    digest = blake2b(msgspec.msgpack.encode(device), digest_size=_TOKEN_BYTES)
+    for rows in tables:
+        digest.update(msgspec.msgpack.encode([rows.channels, len(rows.times_us)]))
+        digest.update(rows.times_us.astype("<i8").tobytes())
+        digest.update(rows.values.astype("<f4").tobytes())
+    return digest.hexdigest()
+
+
+def _unpack(blocks: list[LongBlock]) -> list[Rows]:
+    tables = []
+    for number, block in enumerate(blocks):
+        with _naming_block(number):
+            tables.append(block.unpack())
+    return tables
+
+
+@contextmanager
+def _naming_block(number: int) -> Iterator[None]:
     try:
-        rows = block.unpack()
-        if rows.times_us[-1] > to_us(time.time()) + MAX_AHEAD_US:
-            raise InputError("`start_us` puts the last row over a day into the future. Set the device's clock.")
+        yield
     except InputError as error:
         raise RefusalError(400, f"{error} - at `$.blocks[{number}]`") from None
-    return rows
 
 
 ROUTES = (
-    Route("POST", "/api/v1/subjects/{subject}/samples", "write", post_samples, Destination, Upload, Accepted),
+    Route("POST", "/api/v1/subjects/{subject}/samples", "write", post_samples, Destination, Upload, AcceptedUpload),
     Route("POST", "/api/v1/subjects/{subject}/profile", "write", post_profile, None, Profile, Accepted),
     Route("POST", "/api/v1/subjects/{subject}/end", "write", post_end, Destination, None, Accepted),
 )

@@ -17,7 +17,7 @@ from ...schemas.instants import MAX_TIME_US, MIN_TIME_US, parse_instant, to_date
 from ...schemas.record import doc
 from ...schemas.results import TABLES, Result
 from ..queries.rows import RowQuery, chunks, take
-from ..queries.sql import records
+from ..queries.sql import REVISED, records
 from ..refusal import RefusalError
 from ..routing import Call, Route, json_response
 from .paging import DEFAULT_LIMIT, Cursor, Limit, Page, page_of, place_in
@@ -38,7 +38,7 @@ def _query_type(kind: type[Result], *more: tuple[str, Any, Any]) -> type:
     return msgspec.defstruct(f"{kind.__name__}Query", fields, forbid_unknown_fields=True)
 
 
-def _instant(name: str, text: str | None) -> datetime | None:
+def instant_of(name: str, text: str | None) -> datetime | None:
     try:
         return None if text is None else to_datetime(min(max(parse_instant(text), MIN_TIME_US), MAX_TIME_US))
     except InputError as error:
@@ -49,8 +49,8 @@ def _selection(call: Call, table: str, query: Any) -> RowQuery:
     return RowQuery(
         table,
         call.person.subject,
-        _instant("start", query.start),
-        _instant("end", query.end),
+        instant_of("start", query.start),
+        instant_of("end", query.end),
         {name: value for name in ("setting", *_FILTERS) if (value := getattr(query, name, None))},
         place_in(getattr(query, "cursor", None)),
     )
@@ -99,7 +99,7 @@ def _routes(table: str, kind: type[Result]) -> tuple[Route, Route]:
             part = await asyncio.to_thread(next, parts, b"")
         return response
 
-    revised = " Only the newest revisions are shown." if "revision" in kind.__struct_fields__ else ""
+    revised = " Only the newest revisions are shown." if table in REVISED else ""
     as_json.__doc__, as_json.__name__ = f"A subject's {table}, in the order of time.{revised}", f"get_{table}"
     as_csv.__doc__, as_csv.__name__ = f"A subject's {table} as one CSV file.{revised}", f"export_{table}"
     path = f"/api/v1/subjects/{{subject}}/{table}"

@@ -36,16 +36,20 @@ def stamps_of(archive: Archive, table: str, first: date, last: date) -> dict[dat
     return stamps
 
 
-def read_newest(archive: Archive, table: str, path: str, columns: list[str] | None = None) -> pa.Table:
+def read_newest(
+    archive: Archive, table: str, path: str, columns: list[str] | None = None, keys: list[str] | None = None
+) -> pa.Table:
     file = pyarrow.dataset.dataset([path], arrow_schema(TABLES[table]), "parquet", archive.store.filesystem)
-    return newest(table, file.to_table(columns, use_threads=False))
+    return newest(table, file.to_table(columns, use_threads=False), keys)
 
 
 class Digest:
     """Every call lists the files, so an erased subject is gone from the next answer."""
 
-    def __init__(self, archive: Archive, table: str, columns: list[str] | None = None) -> None:
-        self._archive, self._table = archive, table
+    def __init__(
+        self, archive: Archive, table: str, columns: list[str] | None = None, keys: list[str] | None = None
+    ) -> None:
+        self._archive, self._table, self._keys = archive, table, keys
         schema = arrow_schema(TABLES[table])
         self._empty = schema.empty_table().select(columns or schema.names)
         self._parts: dict[Stamp, pa.Table] = {}
@@ -67,9 +71,9 @@ class Digest:
             added = dict(zip(new, pool.map(self._read, (path for path, *_ in new)), strict=True))
         kept = {stamp: rows for stamp, rows in self._parts.items() if stamp in stamps}
         known = [self._whole] if len(kept) == len(self._parts) else [self._empty, *kept.values()]
-        self._whole = newest(self._table, pa.concat_tables([*known, *added.values()]))
+        self._whole = newest(self._table, pa.concat_tables([*known, *added.values()]), self._keys)
         self._parts = kept | added
 
     def _read(self, path: str) -> pa.Table:
         read_footer(self._archive.store.filesystem, path)  # Refuses a damaged or newer file by name.
-        return read_newest(self._archive, self._table, path, self._empty.column_names)
+        return read_newest(self._archive, self._table, path, self._empty.column_names, self._keys)

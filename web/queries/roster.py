@@ -16,6 +16,7 @@ from ...schemas.record import doc
 from ...schemas.trends import Alert, AlertKind, Subject
 from .diaries import Diaries
 from .digest import Digest
+from .profiles import Profiles
 from .sql import records, select
 
 
@@ -55,7 +56,7 @@ def newest_alerts(alerts: Iterable[Alert]) -> list[Alert]:
 
 class Roster:
     def __init__(self, archive: Archive) -> None:
-        self.archive, self.diaries = archive, Diaries(archive)
+        self.archive, self.diaries, self.profiles = archive, Diaries(archive), Profiles(archive)
         self._subjects, self._alerts = Digest(archive, "subjects"), Digest(archive, "alerts")
         self._days = Digest(archive, "days", list(BriefDay.__struct_fields__))
         self._lock = threading.Lock()

@@ -37,7 +37,7 @@ def chunks(archive: Archive, wanted: RowQuery, *, backwards: bool = False) -> It
     spans: list[tuple[date | None, date | None]] = [(day, day) for day in dates]
     if dates and wanted.table in ("days", "weeks"):
         spans = [(dates[0] - _ZONES_APART, dates[-1] + _ZONES_APART)]
-    elif dates and wanted.table in REVISED:
+    elif dates and wanted.table in REVISED and wanted.table != "intake":  # A day's intake lies under one date.
         spans = [(None, None)]  # These are dated by each revision's own time.
     clauses, parameters = _clauses(wanted, backwards)
     for span in reversed(spans) if backwards else spans:

@@ -17,6 +17,7 @@ _Row = TypeVar("_Row")
 REVISED = {
     "days": ["subject", "setting", "day"],
     "weeks": ["subject", "setting", "week"],
+    "intake": ["subject", "setting", "day"],
     "alerts": ["subject", "alert_id"],
     "subjects": ["subject", "setting"],
 }
@@ -36,11 +37,13 @@ def select(rows: pa.Table, clauses: str, *parameters: object) -> pa.Table:
         return pa.table(cursor.sql(f"SELECT * FROM given {clauses}", params=parameters or None)).cast(rows.schema)
 
 
-def newest(table: str, rows: pa.Table) -> pa.Table:
-    """In Arrow, since it runs for each of many small files, where a query would take longer to plan than to run."""
-    if table not in REVISED:
+def newest(table: str, rows: pa.Table, keys: list[str] | None = None) -> pa.Table:
+    """The highest revision of each thing, or of each value of `keys`.
+
+    In Arrow, since it runs for each of many small files, where a query would take longer to plan than to run.
+    """
+    if not (keys := keys or REVISED.get(table)):
         return rows
-    keys = REVISED[table]
     numbered = rows.select([*keys, "revision"]).append_column("row", pa.array(np.arange(len(rows))))
     last = numbered.sort_by("revision").group_by(keys, use_threads=False).aggregate([("row", "last")])
     return rows.take(last["row_last"])
