@@ -38,11 +38,21 @@ _DRAIN_S = 6.0  # For each agent, so that all fit in the 30 s that supervisors u
 _LEAVE_GROUP_S = 3.0
 
 
+def has_live_agents(settings: WorkerSettings) -> bool:
+    return set(settings.agents) != {"archive"}
+
+
 class Agents:
     def __init__(self, settings: WorkerSettings, metrics: Metrics) -> None:
         self._settings, self._metrics = settings, metrics
         self._runners: list[AgentRunner] = []
         self._kafka_answers = False
+        failing = Gauge(
+            "gaitstream_archive_failing_partitions",
+            "Partitions whose input waits in Kafka, since the archive cannot be written",
+            registry=metrics.registry,
+        )
+        failing.set_function(lambda: sum(len(runner.failing) for runner in self._runners))
 
     def why_not_ready(self) -> str | None:
         if not self._kafka_answers:
@@ -54,13 +64,15 @@ class Agents:
         """Work until `stop` is set, then drain. If this raises, the process must exit without cleaning up."""
         settings = self._settings
         failure: asyncio.Future[BaseException] = asyncio.get_running_loop().create_future()
-        self._runners = [
-            AgentRunner(name, _STAGES[name], settings, self._metrics, partition_counts, failure)
-            for name in AGENTS
-            if name in settings.agents
-        ]
+        readers = [(name, _STAGES[name], self._metrics) for name in AGENTS if name in settings.agents]
         if settings.raw_archive and "archive" in settings.agents:
-            self._runners.append(AgentRunner(RAW, RawStage, settings, _apart(self._metrics), partition_counts, failure))
+            readers.append((RAW, RawStage, _apart(self._metrics)))
+        # Alone, the archive's agents exit and leave their partitions to another worker. Live results must not wait.
+        retrying = ("archive", RAW) if has_live_agents(settings) else ()
+        self._runners = [
+            AgentRunner(name, stage, settings, metrics, partition_counts, failure, retries=name in retrying)
+            for name, stage, metrics in readers
+        ]
         apps = [build_app(runner, settings.brokers) for runner in self._runners]
         async with kafka.consumer(settings.brokers, request_timeout_ms=_PROBE_TIMEOUT_MS) as reader:
             watchers = [asyncio.create_task(_run_app(app, stop)) for app in apps]

@@ -1,19 +1,21 @@
 """Posts every row of `gait.alerts` to a URL: at least once, and in order for each subject.
 
 It reads the topic in a consumer group of its own, so a receiver that is down delays no agent and misses nothing.
+The group has a place in every partition before the first alert is raised, so no alert is ever judged by its age.
 """
 
 import asyncio
 import hmac
 import logging
 import time
+from contextlib import suppress
 from dataclasses import dataclass, field
 from itertools import chain, repeat
 from urllib.parse import urlsplit
 
 import aiohttp
 from aiokafka import TopicPartition
-from aiokafka.errors import KafkaError
+from aiokafka.errors import CommitFailedError, KafkaError
 
 from ..schemas.alert_settings import AlertSettings
 from ..schemas.errors import InputError
@@ -51,26 +53,38 @@ class Webhook:
             raise InputError("The webhook's URL is not usable. Write it like https://clinic.example/hooks/gait.")
         return cls(url, read_secret("GAITSTREAM_WEBHOOK_SECRET"))
 
+    async def take_place(self, brokers: str, n_partitions: int) -> None:
+        """If the webhook is new, commit where it starts. Call this before the trend agent runs."""
+        partitions = [TopicPartition(RESULTS["alerts"], number) for number in range(n_partitions)]
+        async with kafka.consumer(brokers, group_id=_GROUP) as reader:
+            reader.assign(partitions)
+            if any([await reader.committed(partition) is not None for partition in partitions]):
+                return  # A partition without a place is then read from its start.
+            starts = await reader.end_offsets(partitions)
+            recent = await reader.offsets_for_times(dict.fromkeys(partitions, round(1000 * (time.time() - _BACKLOG_S))))
+            starts |= {partition: found.offset for partition, found in recent.items() if found}
+            if starts != await reader.beginning_offsets(partitions):
+                log.warning("The webhook is new to this Kafka, and is not sent the alerts that are over an hour old.")
+            with suppress(CommitFailedError):  # Another worker was quicker, and has joined.
+                await reader.commit(starts)
+
     async def run(self, brokers: str, metrics: Metrics) -> None:
         """Until cancelled."""
         async with aiohttp.ClientSession(timeout=aiohttp.ClientTimeout(total=_TIMEOUT_S)) as session:
-            oldest_s = time.time() - _BACKLOG_S
             while True:
                 try:
-                    await self._follow(brokers, session, metrics, oldest_s)
+                    await self._follow(brokers, session, metrics)
                 except KafkaError as error:
                     log.warning("The webhook lost its place in Kafka, and may repeat an alert: %r", error)
                     await asyncio.sleep(_PAUSES_S[2])
 
-    async def _follow(self, brokers: str, session: aiohttp.ClientSession, metrics: Metrics, oldest_s: float) -> None:
+    async def _follow(self, brokers: str, session: aiohttp.ClientSession, metrics: Metrics) -> None:
         options = {"group_id": _GROUP, "max_poll_interval_ms": _NO_LIMIT_MS}
         async with kafka.consumer(brokers, **options) as reader:
             reader.subscribe([RESULTS["alerts"]])
             async for record in reader:
-                partition = TopicPartition(record.topic, record.partition)
-                if record.timestamp / 1000 >= oldest_s or await reader.committed(partition) is not None:
-                    await self.deliver(session, record.value, metrics)
-                    await reader.commit({partition: record.offset + 1})
+                await self.deliver(session, record.value, metrics)
+                await reader.commit({TopicPartition(record.topic, record.partition): record.offset + 1})
 
     async def deliver(self, session: aiohttp.ClientSession, body: bytes, metrics: Metrics) -> None:
         """Try until the receiver takes the body, or refuses it for good."""

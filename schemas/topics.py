@@ -18,6 +18,9 @@ MAX_RECORD_BYTES = 8 * 2**20
 MAX_SNAPSHOT_BYTES = 32 * 2**20
 INPUT_DAYS, RESULT_DAYS = 7, 30  # Retention.
 _DAY_MS = 86_400_000
+# Kafka compacts only closed segments, and closes one only at a write. So a replaced or erased snapshot is gone after
+# a segment's age, an idle partition's next write, and a few minutes for the checkpoint and the cleaner: 20 in all.
+STATE_SEGMENT_S, STATE_WRITE_EVERY_S = 600, 60
 
 
 class TopicSpec(NamedTuple):
@@ -59,8 +62,11 @@ def _compacted(name: str) -> TopicSpec:
             "cleanup.policy": "compact",
             # Only closed segments are compacted, and a takeover reads all that is left.
             "segment.bytes": str(2 * MAX_SNAPSHOT_BYTES),
-            "segment.ms": str(600_000),
+            "segment.ms": str(1000 * STATE_SEGMENT_S),
             "min.cleanable.dirty.ratio": "0.2",
+            "min.compaction.lag.ms": "0",
+            "max.compaction.lag.ms": str(1000 * STATE_SEGMENT_S),  # However little of the partition has changed.
+            "delete.retention.ms": str(_DAY_MS),  # The record of a deletion has the subject's id.
             "max.message.bytes": str(MAX_SNAPSHOT_BYTES),
         },
     )

@@ -1,23 +1,51 @@
 """Every Kafka client is made here, and so are the topics."""
 
 import asyncio
+import logging
 from collections.abc import AsyncGenerator, AsyncIterator
 from contextlib import asynccontextmanager
 from typing import Any
 
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, ConsumerRecord, TopicPartition
 from aiokafka.admin import AIOKafkaAdminClient, NewPartitions, NewTopic
-from aiokafka.errors import KafkaConnectionError, TopicAlreadyExistsError, for_code
+from aiokafka.admin.config_resource import ConfigResource, ConfigResourceType
+from aiokafka.errors import (
+    GroupAuthorizationFailedError,
+    InvalidReplicationFactorError,
+    KafkaConnectionError,
+    KafkaError,
+    TopicAlreadyExistsError,
+    TopicAuthorizationFailedError,
+    TransactionalIdAuthorizationFailed,
+    for_code,
+)
 
 from ..schemas import topics
 from ..schemas.errors import InputError
+from .batches import guard_batches
 from .kafka_security import read_security
 
+log = logging.getLogger(__name__)
+
 _MAX_REPLICAS = 3
+# A cluster's own word on how many brokers it is meant to have.
+_REPLICA_SETTINGS = (
+    "default.replication.factor",
+    "offsets.topic.replication.factor",
+    "transaction.state.log.replication.factor",
+)
+_SET_ON_THE_TOPIC = 1  # The source of a setting, as Kafka numbers them.
+_DENIALS = (GroupAuthorizationFailedError, TopicAuthorizationFailedError, TransactionalIdAuthorizationFailed)
 
 
 class UnreachableError(InputError, KafkaConnectionError):  # type: ignore[misc]
     """A mistake in the settings when a command starts, and a Kafka error like any other once it runs."""
+
+    __str__ = InputError.__str__
+
+
+class DeniedError(InputError, KafkaError):  # type: ignore[misc]
+    """Likewise for a permission that the user lacks."""
 
     __str__ = InputError.__str__
 
@@ -50,6 +78,10 @@ async def _connected(client: Any, brokers: str) -> AsyncIterator[Any]:
                 advice = f"With {protocol}, that is also how a wrong password or an untrusted certificate looks."
             raise UnreachableError(f"No Kafka answers at {brokers}. {advice}") from None
         yield client
+    except _DENIALS as error:
+        raise DeniedError(
+            f"Kafka's ACLs refuse this user: {error!r}. docs/deployment.md lists the permissions that it needs."
+        ) from None
     finally:
         await (client.close() if isinstance(client, AIOKafkaAdminClient) else client.stop())
 
@@ -93,6 +125,7 @@ async def read_partition(
     brokers: str, partition: TopicPartition, start: int = 0, stop: int | None = None
 ) -> AsyncGenerator[ConsumerRecord]:
     """The committed records in [start, stop). `stop` is the partition's present end if not given."""
+    guard_batches()
     async with consumer(brokers) as reader:
         reader.assign([partition])
         stop = (await reader.end_offsets([partition]))[partition] if stop is None else stop
@@ -123,7 +156,13 @@ async def add_partitions(brokers: str, names: list[str], n_partitions: int) -> N
     if not names:
         return
     async with _admin(brokers) as admin:
-        await admin.create_partitions({name: NewPartitions(n_partitions) for name in names})
+        try:
+            await admin.create_partitions({name: NewPartitions(n_partitions) for name in names})
+        except TopicAuthorizationFailedError:
+            raise DeniedError(
+                "Kafka does not let this user add partitions. Allow it the operation Alter on the topics gait.*, "
+                "and run this again."
+            ) from None
         while min(map((await _count_partitions(admin)).__getitem__, names)) < n_partitions:
             await asyncio.sleep(0.1)  # The brokers learn of it a moment after the controller.
 
@@ -135,10 +174,9 @@ async def groups_with_members(brokers: str, groups: list[str]) -> list[str]:
 
 
 async def ensure_topics(brokers: str, partitions: int) -> dict[str, int]:
-    """Create the topics that are missing, and return the partition count of each. Existing ones stay as they are."""
+    """Create the topics that are missing, and return the partition count of each. Existing ones keep theirs."""
     async with _admin(brokers) as admin:
         counts = await _count_partitions(admin)
-        replicas = min(_MAX_REPLICAS, len((await admin.describe_cluster())["brokers"]))
         wanted = {spec.name: counts.get(spec.name, partitions) for spec in topics.TOPICS}
         for state, consumed in topics.STATES.items():
             wanted[state] = counts.get(state, wanted[consumed])
@@ -147,13 +185,79 @@ async def ensure_topics(brokers: str, partitions: int) -> dict[str, int]:
                     f"{consumed} has {wanted[consumed]} partitions, but {state} has {wanted[state]}. They must "
                     "match, or subjects would be parted from their snapshots. Run `gaitstream repartition`."
                 )
-        in_sync = {"min.insync.replicas": str(max(1, replicas - 1))}
-        new = [
-            NewTopic(spec.name, wanted[spec.name], replicas, topic_configs=spec.config | in_sync)
-            for spec in topics.TOPICS
-            if spec.name not in counts
-        ]
-        for name, code, *why in (await admin.create_topics(new)).topic_errors if new else []:
-            if code and for_code(code) is not TopicAlreadyExistsError:
-                raise InputError(f"Kafka would not create {name}: {for_code(code).__name__} {why[0] if why else ''}")
+        await _warn_of_single_copies(admin)
+        await _add_settings(admin, [spec for spec in topics.TOPICS if spec.name in topics.STATES.keys() & counts])
+        if missing := [spec for spec in topics.TOPICS if spec.name not in counts]:
+            await _create(admin, missing, wanted)
     return wanted
+
+
+async def _create(admin: AIOKafkaAdminClient, specs: list[topics.TopicSpec], counts: dict[str, int]) -> None:
+    """With as many replicas as Kafka grants. It lists only the brokers that run, but places replicas on all."""
+    meant = await _meant_replicas(admin)
+    for replicas in range(_MAX_REPLICAS, (meant or 1) - 1, -1):
+        in_sync = {"min.insync.replicas": str(max(1, replicas - 1))}
+        new = [NewTopic(spec.name, counts[spec.name], replicas, topic_configs=spec.config | in_sync) for spec in specs]
+        errors = [
+            (name, for_code(code), why[0] if why else "")
+            for name, code, *why in (await admin.create_topics(new)).topic_errors
+            if code and for_code(code) is not TopicAlreadyExistsError
+        ]
+        if not errors:
+            if meant is None and replicas < _MAX_REPLICAS:
+                log.warning("The new topics have a replication factor of %d: Kafka knows of no more brokers.", replicas)
+            return
+        name, kind, why = errors[0]
+        if kind is not InvalidReplicationFactorError:
+            raise InputError(f"Kafka would not create {name}: {kind.__name__} {why}")
+    raise InputError(
+        f"Kafka is set up for {meant or 1} replicas, but fewer brokers have joined it, so no topic was created. Start "
+        f"the others. If there are none, lower these settings of the broker: {', '.join(_REPLICA_SETTINGS)}."
+    )
+
+
+async def _meant_replicas(admin: AIOKafkaAdminClient) -> int | None:
+    """None if this user may not read a broker's settings."""
+    node = (await admin.describe_cluster())["brokers"][0]["node_id"]
+    asked = ConfigResource(ConfigResourceType.BROKER, str(node), dict.fromkeys(_REPLICA_SETTINGS))
+    (response,) = await admin.describe_configs([asked])
+    factors = [int(value) for *_, entries in response.resources for _, value, *_ in entries if value]
+    return min(_MAX_REPLICAS, max(factors)) if factors else None
+
+
+async def _warn_of_single_copies(admin: AIOKafkaAdminClient) -> None:
+    n_brokers, ours = len((await admin.describe_cluster())["brokers"]), {spec.name for spec in topics.TOPICS}
+    single = sorted(
+        found["topic"]
+        for found in await admin.describe_topics()
+        if found["topic"] in ours and any(len(partition["replicas"]) == 1 for partition in found["partitions"])
+    )
+    if single and n_brokers > 1:
+        log.warning(
+            "%d topics, such as %s, have one replica on a cluster of %d brokers, so one lost disk loses data. "
+            "Add replicas with kafka-reassign-partitions.sh.",
+            *(len(single), single[0], n_brokers),
+        )
+
+
+async def _add_settings(admin: AIOKafkaAdminClient, specs: list[topics.TopicSpec]) -> None:
+    """Give topics the settings that they were created without. What an operator has set on them stays."""
+    if not specs:
+        return
+    ours, changes, refused = dict(specs), [], []
+    (response,) = await admin.describe_configs([ConfigResource(ConfigResourceType.TOPIC, name) for name in ours])
+    for code, _, _, name, entries in response.resources:
+        present = {key: value for key, value, _, source, *_ in entries if source == _SET_ON_THE_TOPIC}
+        if code:
+            refused.append((name, code))
+        elif ours[name].keys() - present:  # The request replaces all of a topic's settings.
+            changes.append(ConfigResource(ConfigResourceType.TOPIC, name, ours[name] | present))
+    if changes:
+        (response,) = await admin.alter_configs(changes)
+        refused += [(name, code) for code, _, _, name in response.resources if code]
+    if refused:
+        log.warning(
+            "Cannot check or complete the settings of %s (%s). Until the state topics have those in "
+            "docs/operations.md, an erased subject's snapshots may stay in Kafka.",
+            *(refused[0][0], for_code(refused[0][1]).__name__),
+        )

@@ -10,10 +10,12 @@ from aiokafka import TopicPartition
 from faust.transport.drivers import aiokafka as driver
 from mode import CrashingSupervisor
 
+from ...streams.batches import guard_batches
 from ...streams.kafka import broker_list
 from ...streams.kafka_security import read_security
 from .outbox import Delivery
 from .runner import AgentRunner
+from .task import Fetch
 
 _SESSION_TIMEOUT_S = 6.0  # The least that a broker allows by default. A dead worker is replaced this much later.
 # A partition's turn: what a live subject waits for behind another partition's backlog. A larger message still comes.
@@ -22,6 +24,27 @@ _FETCH_WAIT = 0.4  # Of the time between an agent's commits.
 
 
 class _CommittedThread(driver.AIOKafkaConsumerThread):
+    def __init__(self, *arguments: Any, **options: Any) -> None:
+        super().__init__(*arguments, **options)
+        self._fetched_until: dict[Any, int] = {}
+
+    async def _fetch_records(self, *arguments: Any, **options: Any) -> Any:
+        """Faust charges by the event, so all that a fetch brought from one partition makes one.
+
+        Nothing has been dropped yet at this point, so here each fetch is tied to the one before it.
+        """
+        try:
+            fetched = await super()._fetch_records(*arguments, **options)
+        except BaseException:
+            self._fetched_until.clear()
+            raise
+        events = {}
+        for partition, records in fetched.items():
+            if records:
+                events[partition] = [(self._fetched_until.get(partition), records)]
+                self._fetched_until[partition] = records[-1].offset + 1
+        return events
+
     def _create_worker_consumer(self, transport: Any) -> Any:
         # Faust reads aborted transactions too, unless it runs its own. It has no setting for this.
         self.consumer.in_transaction = True
@@ -39,14 +62,10 @@ class _CommittedConsumer(driver.Consumer):
     def _new_consumer_thread(self) -> driver.AIOKafkaConsumerThread:
         return _CommittedThread(self, loop=self.loop, beacon=self.beacon)
 
-    async def _getmany(self, active_partitions: Any, timeout: float) -> Any:
-        """Faust charges by the event, so all that a fetch brought from one partition makes one."""
-        fetched = await super()._getmany(active_partitions, timeout)
-        return {partition: [records] for partition, records in fetched.items() if records}
-
     def _to_message(self, tp: Any, record: Any) -> Any:
-        message = super()._to_message(tp, record[-1])
-        message.value = [Delivery.of(one) for one in record]  # type: ignore[assignment]
+        follows, records = record
+        message = super()._to_message(tp, records[-1])
+        message.value = Fetch(follows, [Delivery.of(one) for one in records])  # type: ignore[assignment]
         return message
 
     def on_buffer_full(self, tp: Any) -> None:
@@ -84,6 +103,7 @@ def _credentials() -> Any:
 
 def build_app(runner: AgentRunner, brokers: str) -> faust.App:
     """One app, and so one consumer group, for each agent: they rebalance and scale apart."""
+    guard_batches()
     app = _App(
         runner.group,
         broker=[f"kafka://{address}" for address in broker_list(brokers)],

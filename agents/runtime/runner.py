@@ -5,17 +5,18 @@ import logging
 import math
 import time
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 
 from aiokafka import AIOKafkaConsumer, TopicPartition
 from aiokafka.errors import KafkaError
 
+from ...schemas.errors import InputError
 from ...schemas.settings import WorkerSettings
 from ...streams import kafka
 from .metrics import Metrics
-from .outbox import Delivery
 from .stage import Stage
 from .state import MAX_MARKERS
-from .task import Task
+from .task import Fetch, Task
 
 log = logging.getLogger(__name__)
 
@@ -24,9 +25,15 @@ _IDLE_S = 2.0  # Longer than any agent takes between commits.
 _TURN_S = 0.005  # A commit needs dozens of turns of the event loop, and waits for this work in each.
 _STALLED_S = 5.0
 _STALLED_OFFSETS = 1000  # Read no more at a time, so that the lag is still reported.
+_RETRY_PAUSES_S = (1, 2, 5, 15, 30)
 
 
 class AgentRunner:
+    """An error ends the worker. If `retries`, one that is not Kafka's or a setting's ends only its partition's task.
+
+    A new task then takes the partition over, as another worker would.
+    """
+
     def __init__(
         self,
         name: str,
@@ -35,13 +42,17 @@ class AgentRunner:
         metrics: Metrics,
         partition_counts: Mapping[str, int],
         failure: asyncio.Future[BaseException],
+        *,
+        retries: bool = False,
     ) -> None:
         self.name, self.group, self.topics = name, f"gaitstream.{name}", stage.consumes
         self.commit_interval_s = stage.commit_interval_s
         self._stage, self._settings, self._metrics, self._counts = stage, settings, metrics, partition_counts
-        self._failure = failure
+        self._failure, self._retries = failure, retries
+        self.failing: set[TopicPartition] = set()
         self._tasks: dict[TopicPartition, Task] = {}
-        self._running: dict[Task, asyncio.Task[None]] = {}
+        self._running: set[asyncio.Task[None]] = set()
+        self._revoked = asyncio.Event()
         self._is_assigned = self._is_draining = False
         self._waiting_since_s = math.inf  # For Faust to deliver anything.
 
@@ -57,32 +68,37 @@ class AgentRunner:
         await self.revoke()
         if self._is_draining:
             return
+        self._revoked = asyncio.Event()
         for partition in partitions:
-            task = Task(self._stage(partition, self._settings, self._metrics), self.group, self._counts)
-            self._tasks[partition], self._running[task] = task, asyncio.create_task(self._run(task))
+            self._running.add(owning := asyncio.create_task(self._own(self._new_task(partition), self._revoked)))
+            owning.add_done_callback(self._running.discard)
         self._is_assigned, self._waiting_since_s = True, time.monotonic()
         log.info("The %s agent owns %d partitions.", self.name, len(self._tasks))
 
     async def revoke(self) -> None:
         """Checkpoint and give up every partition. One that comes back is loaded anew, like any other."""
         tasks, self._tasks, self._is_assigned = self._tasks, {}, False
+        self._revoked.set()
+        self.failing.clear()
         for partition, task in tasks.items():
             task.close()
             self._metrics.lag.remove(*partition)
         if self._running:
-            _, stuck = await asyncio.wait(self._running.values(), timeout=_CLOSE_TIMEOUT_S)
+            _, stuck = await asyncio.wait(self._running, timeout=_CLOSE_TIMEOUT_S)
             if stuck:
                 self.fail(TimeoutError(f"Kafka did not take the {self.name} agent's checkpoint in time."))
 
-    async def deliver(self, deliveries: list[Delivery]) -> None:
+    async def deliver(self, fetch: Fetch) -> None:
         """Handle what one fetch brought from one partition."""
         self._waiting_since_s = math.inf
         try:
-            task = self._tasks.get(deliveries[0].partition)
+            if self._is_draining or not (task := self._tasks.get(fetch.deliveries[0].partition)):
+                return
+            await task.read_up_to(fetch)
             turn_began_s = time.monotonic()
-            for delivery in deliveries:
-                if task and not self._is_draining:
-                    await task.deliver(delivery)
+            for delivery in fetch.deliveries:
+                if not self._is_draining:
+                    await task.handle(delivery)
                 if time.monotonic() - turn_began_s > _TURN_S:
                     await asyncio.sleep(0)
                     turn_began_s = time.monotonic()
@@ -110,21 +126,37 @@ class AgentRunner:
     async def drain(self, timeout_s: float) -> None:
         """Work off what is in the partitions now, for as long as allowed, then checkpoint and give them up."""
         self._is_draining = True
-        tasks = list(self._tasks.values())
-
-        async def catch_up(task: Task) -> None:
-            await task.opened.wait()
-            try:
-                await task.read_until(await kafka.written_end(self._settings.brokers, task.partition))
-            except Exception as error:
-                self.fail(error)
-
-        catching_up = [asyncio.create_task(catch_up(task)) for task in tasks]
+        catching_up = [asyncio.create_task(self._catch_up(task)) for task in self._tasks.values()]
         if catching_up and (await asyncio.wait(catching_up, timeout=timeout_s))[1]:
             log.info("The %s agent leaves a backlog in Kafka for the next start.", self.name)
         await self.revoke()
 
-    async def _run(self, task: Task) -> None:
+    def _new_task(self, partition: TopicPartition) -> Task:
+        self._tasks[partition] = Task(self._stage(partition, self._settings, self._metrics), self.group, self._counts)
+        return self._tasks[partition]
+
+    async def _own(self, task: Task, revoked: asyncio.Event) -> None:
+        """Run a partition's task, and if the runner retries, a new one after each that fails."""
+        n_failures = 0
+        while await self._run(task):
+            if task.partition not in self.failing:
+                n_failures = 0
+                log.error("The %s agent cannot go on with %s.", self.name, task.partition, exc_info=task.error)
+            if revoked.is_set():
+                return
+            self.failing.add(task.partition)
+            pause_s, n_failures = _RETRY_PAUSES_S[min(n_failures, len(_RETRY_PAUSES_S) - 1)], n_failures + 1
+            log.warning("The %s agent's input waits in Kafka. Next try in %g s: %s", self.name, pause_s, task.error)
+            with suppress(TimeoutError):
+                await asyncio.wait_for(revoked.wait(), pause_s)
+            if revoked.is_set():
+                return
+            task = self._new_task(task.partition)
+            self._running.add(recovering := asyncio.create_task(self._recover(task)))
+            recovering.add_done_callback(self._running.discard)
+
+    async def _run(self, task: Task) -> bool:
+        """Whether it failed in a way that a new task may outlast."""
         try:
             await task.run()
         except KafkaError as error:
@@ -133,6 +165,22 @@ class AgentRunner:
             else:  # Its next owner was quicker, and replays from the last checkpoint.
                 log.warning("No last checkpoint for %s: %r", task.partition, error)
         except Exception as error:
+            if self._retries and error is task.error and not isinstance(error, InputError):
+                return True
             self.fail(error)
-        finally:
-            del self._running[task]
+        return False
+
+    async def _catch_up(self, task: Task) -> None:
+        await task.opened.wait()
+        try:
+            await task.read_until(await kafka.written_end(self._settings.brokers, task.partition))
+        except Exception as error:
+            self.fail(error)
+
+    async def _recover(self, task: Task) -> None:
+        """Faust has gone on meanwhile, and will not bring the backlog again."""
+        await self._catch_up(task)
+        await task.checkpoint()
+        if task.error is None and self._tasks.get(task.partition) is task:
+            self.failing.discard(task.partition)
+            log.info("The %s agent has caught up with %s.", self.name, task.partition)

@@ -42,6 +42,8 @@ class _Child:
         self._command = [*_module("gaitstream.cli"), command, *options]
         ours = {f"GAITSTREAM_{name.upper()}" for name in values}
         self._environment = {name: value for name, value in os.environ.items() if name not in ours}
+        # Not every switch has a flag that turns it off, and one may be on by default.
+        self._environment |= {f"GAITSTREAM_{name.upper()}": "false" for name, value in values.items() if value is False}
         self._process: subprocess.Popen[bytes] | None = None
 
     @property

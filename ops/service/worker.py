@@ -3,22 +3,27 @@
 import asyncio
 import logging
 import os
+import re
 import sys
 from typing import NoReturn
 
 from ...agents.runtime.metrics import Metrics
-from ...agents.service import Agents
+from ...agents.service import Agents, has_live_agents
 from ...agents.webhook import Webhook
 from ...archive.store import Store
 from ...recordings.alert_settings import read_alert_settings
 from ...schemas.errors import InputError
 from ...schemas.settings import WorkerSettings
+from ...schemas.topics import RESULTS
 from ...streams import kafka
 from ...web.status import serve_status
 from .processes import stop_on_signals
 from .warm_up import warm_up
 
 log = logging.getLogger(__name__)
+
+# How a disk, a quota and an S3 server say that they are full. pyarrow passes on nothing but the text.
+_FULL = re.compile(r"no space left|quota|storage ?full|minimum free", re.IGNORECASE)
 
 
 def run_worker(settings: WorkerSettings) -> NoReturn:
@@ -40,10 +45,20 @@ def run_worker(settings: WorkerSettings) -> NoReturn:
     os._exit(status)
 
 
+def _check_archive(settings: WorkerSettings) -> None:
+    """A wrong setting is refused. A full archive is waited out, where live results would wait with it."""
+    try:
+        Store(settings.archive_dir).check_writable()
+    except InputError as error:
+        if not (has_live_agents(settings) and _FULL.search(str(error).replace(settings.archive_dir, ""))):
+            raise
+        log.warning("The archive %s is full. Its rows wait in Kafka until there is room.", settings.archive_dir)
+
+
 async def _work(settings: WorkerSettings) -> None:
     stop = stop_on_signals()
     if "archive" in settings.agents:
-        Store(settings.archive_dir).check_writable()
+        _check_archive(settings)
     alert_settings = read_alert_settings(settings.alert_settings)
     webhook = Webhook.configured(alert_settings) if "trend" in settings.agents else None
     metrics = Metrics(alert_settings.subject_gauges)
@@ -51,7 +66,9 @@ async def _work(settings: WorkerSettings) -> None:
     async with serve_status(settings.http_host, settings.http_port, metrics, agents.why_not_ready) as port:
         log.info("Health and metrics are at http://%s:%d/metrics", settings.http_host, port)
         partition_counts = await kafka.ensure_topics(settings.brokers, settings.partitions)
-        if set(settings.agents) != {"archive"}:
+        if webhook:
+            await webhook.take_place(settings.brokers, partition_counts[RESULTS["alerts"]])
+        if has_live_agents(settings):
             await asyncio.to_thread(warm_up)
         if stop.is_set():
             return

@@ -51,6 +51,9 @@ items:
         segment.bytes: "67108864"
         segment.ms: "600000"
         min.cleanable.dirty.ratio: "0.2"
+        min.compaction.lag.ms: "0"
+        max.compaction.lag.ms: "600000"
+        delete.retention.ms: "86400000"
         max.message.bytes: "33554432"
   - {<<: *state, metadata: {name: gait.internal.state.treadmill}}
   - {<<: *state, metadata: {name: gait.internal.state.cycles}}

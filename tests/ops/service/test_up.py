@@ -1,24 +1,36 @@
 """`up` and `demo`, each with a Kafka of its own."""
 
+import errno
 import os
 import re
+import resource
 import signal
 import socket
 import subprocess
+from dataclasses import replace
 from pathlib import Path
+from unittest.mock import ANY
 
 import pytest
+from typer.testing import CliRunner
 
 from gaitstream.analysis.pipeline import Pipeline
+from gaitstream.archive.store import Store
+from gaitstream.cli.main import app
 from gaitstream.ops.service.kafka import install
+from gaitstream.ops.service.up import _children
+from gaitstream.ops.service.worker import _check_archive
 from gaitstream.schemas import InputError
 from gaitstream.schemas.results import Origin
+from gaitstream.schemas.settings import WorkerSettings
 from gaitstream.streams.simulator import Simulation, Walker
+from gaitstream.web.settings import WebSettings
 from support.engine import feed_all, messages_of
 from support.ports import free_port
 from support.service import (
     GAITSTREAM,
     PATIENCE_S,
+    assert_arrives,
     comparable,
     eventually,
     in_parquet,
@@ -69,6 +81,56 @@ def test_up_restarts_its_children_flushes_on_sigterm_and_keeps_its_data(tmp_path
 
     with server(*arguments):
         assert comparable(on_topics(brokers, "p1")) == expected
+
+
+def test_a_full_archive_stops_neither_live_results_nor_metrics_and_is_filled_in_later(tmp_path):
+    port = free_port()
+    brokers, failing = f"127.0.0.1:{port}", "gaitstream_archive_failing_partitions"
+    messages = list(messages_of(Simulation(Walker(), ["insole"], duration_s=60).rows()))
+    expected = feed_all(messages, Pipeline(Origin("p1", "wearable")))
+    with server("up", "--data-dir", tmp_path, "--kafka-port", port, "--partitions", 1, "--silence-s", 600) as up:
+        (worker,) = children(up.process.pid, "gaitstream.cli worker")
+        # Each write then fails part of the way through, as on a full disk.
+        resource.prlimit(worker, resource.RLIMIT_FSIZE, (600, resource.RLIM_INFINITY))
+        publish(brokers, messages[:30])
+        eventually(lambda: up.metric(failing) or worker not in children(up.process.pid), "the archive to fail")
+        publish(brokers, messages[30:])
+        assert_arrives(expected, lambda: on_topics(brokers, "p1"))
+        assert worker in children(up.process.pid)
+        assert up.metric(failing) > 0
+        assert up.get("/readyz")[0] == 200
+        assert not in_parquet(tmp_path / "archive", "p1")["strides"]
+
+        resource.prlimit(worker, resource.RLIMIT_FSIZE, (resource.RLIM_INFINITY, resource.RLIM_INFINITY))
+        assert_arrives(expected, lambda: in_parquet(tmp_path / "archive", "p1"))
+        eventually(lambda: f"{failing} 0.0" in up.get("/metrics")[1], "the gauge to fall")
+
+
+def test_a_full_archive_is_waited_out_at_the_start_too_but_a_wrong_one_is_refused(tmp_path, monkeypatch):
+    def no_room(*_):
+        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+
+    (tmp_path / "quota").touch()
+    with pytest.raises(InputError, match="Cannot write"):
+        _check_archive(WorkerSettings(archive=str(tmp_path / "quota")))
+    monkeypatch.setattr(Store, "write", no_room)
+    _check_archive(WorkerSettings(data_dir=tmp_path))
+    with pytest.raises(InputError, match="No space left"):
+        _check_archive(WorkerSettings(data_dir=tmp_path, agents=("archive",)))
+
+
+@pytest.mark.parametrize("raw_archive", [False, True])
+def test_every_setting_reaches_the_worker(tmp_path, monkeypatch, raw_archive):
+    monkeypatch.setenv("GAITSTREAM_RAW_ARCHIVE", str(not raw_archive))
+    numbers = {name: value + 1 for name, value in vars(WorkerSettings()).items() if type(value) in (int, float)}
+    settings = WorkerSettings(data_dir=tmp_path, raw_archive=raw_archive, **numbers)
+    child, _ = _children(settings, WebSettings(data_dir=tmp_path))
+    started = []
+    monkeypatch.setattr("gaitstream.ops.service.worker.run_worker", started.append)
+    monkeypatch.setattr("gaitstream.cli.display.start_logging", lambda: None)
+    monkeypatch.delenv("GAITSTREAM_RAW_ARCHIVE")
+    CliRunner().invoke(app, child._command[child._command.index("worker") :], env=child._environment)
+    assert started == [replace(settings, http_port=ANY)]
 
 
 @pytest.mark.parametrize(("taken", "other"), [("--kafka-port", "--http-port"), ("--http-port", "--kafka-port")])
