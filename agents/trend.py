@@ -8,8 +8,9 @@ import msgspec
 
 from ..analysis.trends.engine import Input, TrendEngine, Used
 from ..recordings.alert_settings import read_alert_settings
-from ..schemas.chain import EncodedResult, Link, Review
+from ..schemas.chain import Backfill, EncodedResult, Link, Pulse, Replacement, Review
 from ..schemas.controls import Acknowledge, Control, Erase
+from ..schemas.cycles import IndicatorInput
 from ..schemas.instants import to_us
 from ..schemas.results import Origin
 from ..schemas.topics import ROWS, TRENDS
@@ -59,7 +60,9 @@ class TrendStage(Stage):
 
     def handle(self, delivery: Delivery, outbox: Outbox) -> None:
         for link in decode_batch(delivery, outbox):
-            if isinstance(link, EncodedResult | Control):
+            if isinstance(link, Replacement):
+                outbox.onward.append(msgspec.structs.replace(link, trends=b"", indicators=b""))
+            elif not isinstance(link, Pulse | Review | Backfill | IndicatorInput):
                 outbox.onward.append(link)
             if isinstance(link, Erase):
                 self._engines.remove(key := f"{link.subject}/{link.setting}")
@@ -70,7 +73,7 @@ class TrendStage(Stage):
     def _follow(self, item: Input, delivery: Delivery, outbox: Outbox) -> None:
         key, results = f"{item.subject}/{item.setting}", []
         # A review or an acknowledgement must not bring back a subject who was erased.
-        if key in self._engines or not isinstance(item, Review | Control):
+        if (is_known := key in self._engines) or not isinstance(item, Review | Control):
             engine = self._engines.edit(key, lambda: TrendEngine(Origin(item.subject, item.setting)))
             try:
                 results = engine.feed(item, self._alert_settings, to_us(delivery.arrived_s))
@@ -84,6 +87,8 @@ class TrendStage(Stage):
                 return
             outbox.publish(results)
             outbox.observed.append((engine.cohort, item))
+            if isinstance(item, Replacement | Backfill) and not (is_known or engine.record or results):
+                self._engines.remove(key)  # Nor must one that brings nothing.
         if isinstance(item, Acknowledge) and not results:
             detail = f"There is no open alert {item.alert_id!r} to acknowledge. It may have been resolved meanwhile."
             outbox.reject(delivery, item.subject, "too_late", detail, msgspec.msgpack.encode(item))

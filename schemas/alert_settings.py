@@ -33,6 +33,7 @@ class Rules(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     silent_h: Annotated[float, Meta(ge=0, le=1e5)] = 24.0
     # Left out: what the engine corrects by itself, and what foot sensors do at every brisk walk.
     faults: tuple[FaultKind, ...] = ("stuck_channel", "missing_signal", "rate_mismatch")
+    falls: bool = False  # Tested on acted falls only.
     measures: dict[str, Change] = {}  # Beside, or in place of, those of DEFAULT_MEASURES.
 
     @property

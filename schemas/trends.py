@@ -2,9 +2,11 @@
 
 from typing import Annotated, ClassVar, Literal
 
+import msgspec
+
 from .record import Record, Time, doc
 
-AlertKind = Literal["change", "silent", "sensor_fault"]
+AlertKind = Literal["change", "silent", "sensor_fault", "fall"]
 AlertState = Literal["open", "acknowledged", "resolved"]
 
 SIMULATED = "simulated"  # A cohort whose name starts with this holds no real people.
@@ -12,11 +14,26 @@ SIMULATED = "simulated"  # A cohort whose name starts with this holds no real pe
 _Revision = Annotated[int, doc("Counts from 1")]
 
 
+class Action(msgspec.Struct, frozen=True, kw_only=True):
+    """What a clinician did. `actions` of `alerts` and `resets` of `subjects` are JSON lists of these, oldest first."""
+
+    action: Literal["acknowledge", "reset_baseline"]
+    time: Time
+    by: str
+    note: str
+    changes: tuple[str, ...] = ()  # The messages of the alerts that it was about, as they read then.
+    learns_after: Time | None = None  # Of a reset: the new baseline is of the days that begin after this.
+
+
+def read_actions(text: str | None) -> list[Action]:
+    return msgspec.json.decode(text or "[]", type=list[Action])
+
+
 class _Outcomes(Record, frozen=True, kw_only=True):
     """What days and weeks share. Means are over bouts, unweighted, and a CV is a ratio."""
 
     speed_mps: Annotated[
-        float | None, doc("Usual speed: the mean of bouts over 10 s that are mostly level walking")
+        float | None, doc("Usual speed: the mean of mostly level bouts over 10 s, each by its level strides")
     ] = None
     stride_length_m: Annotated[float | None, doc("Usual stride length, likewise")] = None
     cadence_spm: Annotated[float | None, doc("Usual cadence, likewise")] = None
@@ -51,6 +68,15 @@ class _Outcomes(Record, frozen=True, kw_only=True):
     sit_min: Annotated[float | None, doc("Time sitting, likewise")] = None
     still_min: Annotated[float | None, doc("Time sitting or standing, where the sensors cannot tell which")] = None
 
+    freezing_s: Annotated[float | None, doc("Time frozen. Episodes are null if no worn sensor could see them")] = None
+    freeze_longest_s: Annotated[float | None, doc("The longest freeze")] = None
+    sit_to_stand_s: Annotated[float | None, doc("Median time to get up")] = None
+    stand_to_sit_s: Annotated[float | None, doc("Median time to sit down")] = None
+    turn_duration_s: Annotated[float | None, doc("Median duration of the turns in `episodes`")] = None
+    turn_angle_deg: Annotated[float | None, doc("Their median angle, to either side")] = None
+    turn_peak_rate_dps: Annotated[float | None, doc("Their median peak rate")] = None
+
+    empty: Annotated[bool, doc("Healing left nothing of it. Read it as if it had no row")] = False
     indicators: Annotated[
         str,
         doc(
@@ -70,7 +96,7 @@ class Day(_Outcomes, frozen=True, kw_only=True):
     revision: _Revision
     start: Annotated[Time, doc("The local midnight that begins it")]
     time: Annotated[Time, doc("This revision counts the samples up to here")]
-    complete: Annotated[bool, doc("Whether samples of a later day have come, so that no revision follows")]
+    complete: Annotated[bool, doc("Whether the day is over and counted. Late samples or a correction still revise it")]
     valid: Annotated[bool, doc("By default: worn over 12 h between 07:00 and 22:00, or 100 treadmill strides")]
     wear_h: Annotated[float, doc("Time with at least one sensor worn that could give steps")]
     daytime_wear_h: Annotated[float, doc("The part of it between 07:00 and 22:00")]
@@ -82,6 +108,18 @@ class Day(_Outcomes, frozen=True, kw_only=True):
     n_bouts_over_10s: Annotated[int, doc("Those over 10 s")] = 0
     n_bouts_over_30s: Annotated[int, doc("Those over 30 s")] = 0
     n_bouts_over_60s: Annotated[int, doc("Those over 60 s")] = 0
+    n_freezes: Annotated[int | None, doc("Freezes of gait")] = None
+    n_falls: Annotated[int | None, doc("Possible falls")] = None
+    n_sit_to_stands: Annotated[int | None, doc("Times of getting up")] = None
+    n_stand_to_sits: Annotated[int | None, doc("Times of sitting down")] = None
+    n_turn_episodes: Annotated[int | None, doc("Turns in `episodes`, in bouts or not")] = None
+    source: Annotated[
+        str | None,
+        doc("The kind of sensor that its steps rest on, as `wrist` or `foot+wrist`. Each has baselines of its own"),
+    ] = None
+    speed_source: Annotated[str | None, doc("Likewise for its speeds and lengths")] = None
+    wear_by_site: Annotated[str, doc("A JSON object in text: `wear_h` of each sensor")] = "{}"
+    versions: Annotated[str, doc("A JSON object in text: the version of each indicator's definition, if not 1")] = "{}"
     baselines: Annotated[
         str,
         doc(
@@ -102,7 +140,7 @@ class Week(_Outcomes, frozen=True, kw_only=True):
     start: Annotated[Time, doc("The local midnight that begins it")]
     time: Annotated[Time, doc("This revision counts the samples up to here")]
     valid: Annotated[bool, doc("By default: it has at least 3 valid days")]
-    n_valid_days: Annotated[int, doc("The days that the means are over. A week with none has no row")]
+    n_valid_days: Annotated[int, doc("The days that the means are over. A week that never had one has no row")]
     wear_h: Annotated[float, doc("Wear time a day")]
     daytime_wear_h: Annotated[float, doc("The part of it between 07:00 and 22:00")]
     steps: Annotated[float, doc("Steps a day")]
@@ -113,6 +151,11 @@ class Week(_Outcomes, frozen=True, kw_only=True):
     n_bouts_over_10s: Annotated[float, doc("Those over 10 s")] = 0.0
     n_bouts_over_30s: Annotated[float, doc("Those over 30 s")] = 0.0
     n_bouts_over_60s: Annotated[float, doc("Those over 60 s")] = 0.0
+    n_freezes: Annotated[float | None, doc("Freezes of gait a day")] = None
+    n_falls: Annotated[float | None, doc("Possible falls a day")] = None
+    n_sit_to_stands: Annotated[float | None, doc("Times of getting up a day")] = None
+    n_stand_to_sits: Annotated[float | None, doc("Times of sitting down a day")] = None
+    n_turn_episodes: Annotated[float | None, doc("Turns in `episodes` a day")] = None
 
 
 class Alert(Record, frozen=True, kw_only=True):
@@ -124,10 +167,10 @@ class Alert(Record, frozen=True, kw_only=True):
     revision: _Revision
     time: Annotated[Time, doc("When it took this state")]
     opened: Annotated[Time, doc("When it was raised")]
-    since: Annotated[Time, doc("When the change, silence or fault seems to have begun")]
-    kind: Annotated[AlertKind, doc("A lasting change from the baseline, a silent device or a faulty sensor")]
+    since: Annotated[Time, doc("When the change, silence, fault or fall seems to have begun")]
+    kind: Annotated[AlertKind, doc("A lasting change from the baseline, a silent device, a faulty sensor or a fall")]
     measure: Annotated[str | None, doc("What changed, as in `baselines` of `days`; or a fault's kind of `quality`")]
-    site: Annotated[str | None, doc("The faulty sensor")] = None
+    site: Annotated[str | None, doc("The faulty sensor, or the one that saw the fall")] = None
     state: Annotated[AlertState, doc("An acknowledged alert is not over: someone has seen it")]
     baseline: Annotated[float | None, doc("The measure's usual value")] = None
     value: Annotated[
@@ -138,6 +181,14 @@ class Alert(Record, frozen=True, kw_only=True):
     cohort: Annotated[str | None, doc("The subject's cohort at the time")] = None
     by: Annotated[str | None, doc("Who last acknowledged it, or ended it by a reset. Later rows keep it")] = None
     note: Annotated[str | None, doc("Their note")] = None
+    actions: Annotated[
+        str,
+        doc(
+            "A JSON list in text: every acknowledgement and reset, oldest first, with its `action`, `time`, `by`, "
+            "`note` and `changes`, which is what the alert said then"
+        ),
+    ] = "[]"
+    found_late: Annotated[bool, doc("It was raised by healing, or for a fall over an hour after it")] = False
 
 
 class Subject(Record, frozen=True, kw_only=True):
@@ -156,3 +207,12 @@ class Subject(Record, frozen=True, kw_only=True):
     baseline_reset: Annotated[Time | None, doc("When the baselines were last reset")] = None
     baseline_reset_by: Annotated[str | None, doc("Who did that")] = None
     baseline_reset_note: Annotated[str | None, doc("Their note")] = None
+    resets: Annotated[
+        str, doc("A JSON list in text: every reset, as in `actions` of `alerts`, with the time it `learns_after`")
+    ] = "[]"
+    baseline_days: Annotated[
+        int | None, doc("Valid days learned since the start, a reset or a change of sensor, up to those needed")
+    ] = None
+    baseline_days_needed: Annotated[int | None, doc("With fewer, the baseline is being learned: no change is seen")] = (
+        None
+    )

@@ -7,6 +7,7 @@ from msgspec import Struct
 
 from ...schemas.instants import SECOND_US, from_datetime
 from ...schemas.results import Bout
+from .stride_runs import Pace, StrideRun, level_pace, strides_by_kind
 
 # Mobilise-D's global plausible ranges. A value outside is left out; a wrong cadence or length takes the speed too.
 _CADENCE_SPM = (40.0, 172.9)
@@ -29,11 +30,12 @@ class Walked(Struct, frozen=True, array_like=True):
     stride_length_m: float | None
     speed_mps: float | None
     turns: int | None = None
+    level: Pace | None = None  # That of its level strides, if it has others too.
+    kinds: dict[str, tuple[int, int]] = {}  # By kind of sensor: its strides, and those of them with a length.
 
     @classmethod
-    def of(cls, bout: Bout) -> "Walked":
-        cadence_spm, length_m = _within(bout.cadence_spm, _CADENCE_SPM), _within(bout.stride_length_m, _STRIDE_LENGTH_M)
-        is_speed_sound = cadence_spm is not None and length_m == bout.stride_length_m
+    def of(cls, bout: Bout, runs: Sequence[StrideRun] = ()) -> "Walked":
+        pace, level = _plausible(Pace(bout.cadence_spm, bout.stride_length_m, bout.speed_mps)), level_pace(runs)
         # One foot's strides cannot overlap, so they add up to more than the bout only if both feet were measured.
         has_both_feet = bout.n_strides * bout.stride_time_s > bout.duration_s + _OVERLAP_S
         return cls(
@@ -42,10 +44,12 @@ class Walked(Struct, frozen=True, array_like=True):
             n_strides=bout.n_strides,
             steps=bout.n_strides + 2 if has_both_feet else 2 * bout.n_strides + 1,
             is_level=bout.mode in (None, "level"),
-            cadence_spm=cadence_spm,
+            cadence_spm=pace.cadence_spm,
             stride_time_s=_within(bout.stride_time_s, _STRIDE_TIME_S),
-            stride_length_m=length_m,
-            speed_mps=_within(bout.speed_mps, _SPEED_MPS) if is_speed_sound else None,
+            stride_length_m=pace.stride_length_m,
+            speed_mps=pace.speed_mps,
+            level=_plausible(level) if level else None,
+            kinds=strides_by_kind(runs),
         )
 
     @property
@@ -58,7 +62,7 @@ def outcomes(bouts: Sequence[Walked]) -> dict[str, float | None]:
     over_10 = [bout for bout in bouts if bout.duration_s > 10]
     short = [bout for bout in over_10 if bout.duration_s <= 30]
     long = [bout for bout in over_10 if bout.duration_s > 30]
-    level = [bout for bout in over_10 if bout.is_level]
+    level = [bout.level or bout for bout in over_10 if bout.is_level]
     durations_s, turns = [bout.duration_s for bout in bouts], _known(bout.turns for bout in bouts)
     return {
         "steps": sum(bout.steps for bout in bouts),
@@ -108,6 +112,12 @@ def _cv(values: Iterable[float | None]) -> float | None:
 
 def _known(values: Iterable[float | None]) -> list[float]:
     return [value for value in values if value is not None]
+
+
+def _plausible(pace: Pace) -> Pace:
+    cadence_spm, length_m = _within(pace.cadence_spm, _CADENCE_SPM), _within(pace.stride_length_m, _STRIDE_LENGTH_M)
+    is_speed_sound = cadence_spm is not None and length_m == pace.stride_length_m
+    return Pace(cadence_spm, length_m, _within(pace.speed_mps, _SPEED_MPS) if is_speed_sound else None)
 
 
 def _within(value: float | None, limits: tuple[float, float]) -> float | None:

@@ -9,7 +9,7 @@ import argparse
 
 import numpy as np
 
-from gaitstream.analysis.trends.baseline import Watch
+from gaitstream.analysis.trends.watch import Watch
 from gaitstream.schemas.alert_settings import Rules
 
 RULES = Rules()

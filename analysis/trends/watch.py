@@ -50,7 +50,7 @@ class Watch(Struct):
         if len(self.usual) < rules.baseline_days:
             return None
         centre = median(self.usual)
-        least = _LEAST_SD * _size(change, centre)
+        least = _LEAST_SD * size_of(change, centre)
         deviations = [abs(value - centre) for value in self.usual]
         reach = _WINSOR_SD * max(_MAD_TO_SD * median(deviations), least)
         n = len(deviations)
@@ -65,7 +65,7 @@ class Watch(Struct):
             return Watch([*self.usual, value], lately=lately)
         if not band.sd:  # A percentage of a baseline of nought. Learn on until there is something to lose.
             return Watch([*self.usual[1:], value], lately=lately)
-        sign, size = -1 if change.drop else 1, _size(change, band.baseline)
+        sign, size = -1 if change.drop else 1, size_of(change, band.baseline)
         allowance = max(size / 2, _LEAST_ALLOWANCE_SD * band.sd)
         excess = (sign * (value - band.baseline) - allowance) / band.sd
         most = change.evidence / (_FEWEST_DAYS - 0.5)
@@ -86,6 +86,6 @@ class Watch(Struct):
         return Watch((self.usual + values)[: max(_FULL_DAYS, rules.baseline_days)], lately=lately)
 
 
-def _size(change: Change, baseline: float) -> float:
+def size_of(change: Change, baseline: float) -> float:
     size = change.drop or change.rise or 0.0
     return size * abs(baseline) / 100 if change.percent else size
