@@ -49,11 +49,11 @@ def history_from(
     for label, rows in sorted(_by(origin, days, lambda row: row.day).items()):
         means = by_week.get(monday_of(date.fromisoformat(label)).isoformat(), [])
         archived.days.append(_kept(rows, means[-1] if means else None, records))
-    for rows in _by(origin, alerts, lambda row: row.alert_id).values():
-        archived.n_alert_rows += len(rows)
-        archived.falls_us += [from_datetime(rows[-1].since)] if rows[-1].kind == "fall" else []
-        if rows[-1].state != "resolved":
-            archived.alerts.append(replace(rows[-1], actions=as_text(_actions(rows))))
+    for states in _by(origin, alerts, lambda row: row.alert_id).values():
+        archived.n_alert_rows += len(states)
+        archived.falls_us += [from_datetime(states[-1].since)] if states[-1].kind == "fall" else []
+        if states[-1].state != "resolved":
+            archived.alerts.append(replace(states[-1], actions=as_text(_actions(states))))
     archived.alerts.sort(key=lambda alert: alert.opened)
     return zlib.compress(snapshots.dump(archived))
 
@@ -136,6 +136,8 @@ def fill_in(state: TrendState, packed: bytes, settings: AlertSettings, now_us: i
     out: list[Result] = []
     if is_new or is_outranked or resets:
         out += history.fold_again(date.min, own_from, state.origin, settings)
+        overtaken = [day for day in history.days() if day.has_samples][:-1]
+        out += history.revise([day.completed() for day in overtaken if not day.is_complete], state.origin, settings)
         state.find_last_valid_day(settings)
     if is_new and not state.diary.open and state.diary.closed_day == date.min:
         state.go_on_after_history()

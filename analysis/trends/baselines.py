@@ -7,10 +7,10 @@ from msgspec import Struct, field
 from msgspec.structs import replace
 
 from ...schemas.alert_settings import Rules
-from .watch import Shift, Watch
 from .day_cutter import DayValues
 from .measures import is_amount
 from .sources import could_be_unnoted
+from .watch import Shift, Watch
 
 LAPSE_DAYS = 28  # Valid days without a comparable value, after which a change is no longer known to last.
 _USUAL_WEAR_DAYS = 28

@@ -153,7 +153,7 @@ class TrendEngine(TrendState):
         return out + (self.describe(settings) if was_flushed else self._renew(settings, now_us, sending=False))
 
     def _reset(self, order: ResetBaseline, settings: AlertSettings, arrived_us: int) -> list[Result]:
-        """Days up to the reset belong to the old baseline, whenever they come. A replay of old data has its own time."""
+        """Days up to the reset belong to the old baseline, whenever they come. A replay has a time of its own."""
         time_us = from_datetime(order.time)
         is_replay = self._has_samples and min(time_us, self.heard_us) - self.last_us > _REPLAY_US
         after = to_datetime(self.last_us if is_replay else max(time_us, self.last_us))

@@ -66,7 +66,8 @@ def heal(state: TrendState, link: Replacement, settings: AlertSettings) -> list[
     else:
         span = link.start_us, link.end_us
         last = max([_date_at(link.end_us, zones[::-1]) - ONE_DAY, *(day.day for day in digest.days)])
-        out = _close_span(state, link, first, last, settings)
+        is_ahead = not digest.days and link.start_us > state.last_us  # Then there is nothing to close.
+        out = [] if is_ahead else _close_span(state, link, first, last, settings)
 
     days = {day.day: day.emptied() for day in _replaced(state, first, last, *span)}
     for day in digest.days:
@@ -113,13 +114,13 @@ def _replaced(state: TrendState, first: date, last: date, start_us: int, end_us:
 
 
 def _close_before(
-    state: TrendState, link: Replacement, first: date, until_us: int, rules: AlertSettings
+    state: TrendState, link: Replacement, first: date, until_us: int, settings: AlertSettings
 ) -> list[Result]:
-    """Complete the live days before the span. One within it only notes its samples, for `_replaced`."""
+    """Complete the live days before the span, and drop those within it."""
     out: list[Result] = []
     for page in state.diary.advance(until_us, state.who.zone):
         if page.day < first and page.is_complete:
-            out += state.publish([page], rules, link.time_us)
+            out += state.publish([page], settings, link.time_us)
     return out
 
 

@@ -27,6 +27,7 @@ Counted = Stride | Bout | Intent | Indicator | Wear | Episode
 # A wear record comes at most 25 minutes after its first second. A bout that runs on for longer than that after
 # midnight counts for the next day, so that a day can be completed at a known time.
 OVERHANG_US = to_us(25 * 60)
+_LONGEST_BOUT_US = to_us(86_400)
 _TURN_DEG = 45.0  # Mobilise-D's least turn.
 _TURNING_DEG = 15.0  # In one stride. Less is the sway of straight walking.
 # An indicator's time and value. A day has thousands, and tuples take six times the room.
@@ -36,6 +37,7 @@ _READING = struct.Struct("<qd")
 class _Params(Struct):
     mode: object = None
     version: object = 1
+    caution: object = None
 
 
 class OpenResults(Struct):
@@ -58,14 +60,14 @@ class OpenResults(Struct):
     def first_us(self) -> int | None:
         starts_us = [_READING.unpack_from(readings)[0] for readings in self.indicators.values()]
         starts_us += [span[0] for span in (*self.heard[:1], *self.signs.seen[:1])]
-        starts_us += [moment.start_us for moment in self.moments[:1]]
         return min(starts_us + [bout.start_us for bout in self.bouts[:1]], default=None)
 
     def add(self, result: Counted, healed_us: int) -> None:
         """The days before `healed_us` were computed again, with all that belongs to them."""
         if isinstance(result, Stride):
-            self._follow_heading(result)
-            add_stride(self.runs, result)
+            if not result.frozen:
+                self._follow_heading(result)
+                add_stride(self.runs, result)
         elif isinstance(result, Intent):
             self.change_mode(from_datetime(result.time), result.mode)
         elif isinstance(result, Bout):
@@ -87,7 +89,7 @@ class OpenResults(Struct):
 
     def _add_indicator(self, indicator: Indicator) -> None:
         params, name = msgspec.json.decode(indicator.params, type=_Params), f"{indicator.name}/{indicator.signal}"
-        if params.mode == "run":
+        if params.mode == "run" or params.caution:  # A median would lose the caution.
             return
         version = params.version if isinstance(params.version, int) else 1
         if version != self.versions.get(name, 1):  # The day of an upgrade must not mix two definitions.
@@ -171,9 +173,9 @@ class OpenResults(Struct):
         self.with_heading = [span for span in self.with_heading if span[1] >= before_us]
         first_us = self.with_heading[0][0] if self.with_heading else before_us
         self.turns_us = [time_us for time_us in self.turns_us if time_us >= first_us]
-        self.watched_by = {site: kept for site, old in self.watched_by.items() if (kept := after(old, before_us))}
+        self.watched_by = {site: rest for site, old in self.watched_by.items() if (rest := after(old, before_us))}
         # A bout that is still open may count for the next day, with all its strides.
-        self.runs = [run for run in self.runs if run.end_us >= before_us - OVERHANG_US]
+        self.runs = [run for run in self.runs if run.end_us >= before_us - _LONGEST_BOUT_US]
         self.moments = [moment for moment in self.moments if moment.start_us >= before_us]
         self.signs.forget(before_us)
 

@@ -8,9 +8,7 @@ from msgspec import Struct
 from .measures import is_amount, is_spatial
 
 _LEAST_SHARE = 0.2  # Of a day's strides. A sensor with fewer cannot move its numbers far.
-_WITHOUT_GYROSCOPE = "_accelerometer"
-_ON_THE_LEG = ("foot", "shank")  # With a gyroscope these give lengths, so a day without any was without one.
-_NOT_IN_0_1 = {"wrist", "pocket", "chest", "thigh", *(kind + _WITHOUT_GYROSCOPE for kind in _ON_THE_LEG)}
+_NOT_IN_0_1 = {"wrist", "pocket", "chest", "thigh", "foot_acc", "shank_acc"}
 
 
 class Basis(Struct, frozen=True, omit_defaults=True):
@@ -31,14 +29,12 @@ class Basis(Struct, frozen=True, omit_defaults=True):
             for kind, (n_strides, n_measured) in kinds.items():
                 strides[kind] += n_strides
                 measured[kind] += n_measured
-        for kind in _ON_THE_LEG:
-            if strides[kind] and not measured[kind]:
-                strides[kind + _WITHOUT_GYROSCOPE] = strides.pop(kind)
         worn = "+".join(sorted({kind_of(site) for site in wear_by_site}))
         return cls(_main(strides) or worn or None, _main(measured), wear_by_site, versions)
 
     def source_of(self, measure: str) -> str | None:
-        return self.speed_source or self.source if is_spatial(measure) else self.source
+        """A sensor that only counts steps gives no length and no indicator."""
+        return self.speed_source or self.source if is_spatial(measure) or "/" in measure else self.source
 
     def version_of(self, measure: str) -> int:
         """Values of two versions are not comparable. Since 0.1.0, the lower back has other steps and lengths."""
@@ -48,7 +44,7 @@ class Basis(Struct, frozen=True, omit_defaults=True):
 
     def was_worn(self, source: str) -> bool:
         worn = {kind_of(site) for site in self.wear_by_site}
-        return all(kind.removesuffix(_WITHOUT_GYROSCOPE) in worn for kind in source.split("+"))
+        return worn.issuperset(source.split("+"))
 
 
 def kind_of(site: str) -> str:

@@ -20,14 +20,15 @@ def at(day, hour=0.0):
 class Person:
     """Its engine is restored from a snapshot after each pulse."""
 
-    def __init__(self, setting="wearable", timezone=None, cohort=None, settings=None):
+    def __init__(self, setting="wearable", timezone=None, cohort=None, settings=None, restores=True):
+        self.restores = restores
         self.origin, self.timezone, self.cohort = Origin("p1", setting), timezone, cohort
         self.engine, self.settings, self.rows = TrendEngine(self.origin), settings or AlertSettings(), []
 
     def feed(self, item, arrived=MONDAY):
         self.rows += self.engine.feed(item, self.settings, from_datetime(arrived))
 
-    def result(self, kind, **fields):
+    def result(self, kind, /, **fields):
         self.feed(kind(id="-", subject="p1", setting=self.origin.setting, **fields))
 
     def pulse(self, time, began=None, arrived=None, faulty=()):
@@ -35,7 +36,8 @@ class Person:
         about = {"subject": "p1", "setting": self.origin.setting, "cohort": self.cohort, "timezone": self.timezone}
         pulse = Pulse(**about, settled_us=time_us, last_us=time_us, began_us=began_us, faulty_sites=faulty)
         self.feed(pulse, arrived or time)
-        self.engine = TrendEngine.restore(self.engine.snapshot())
+        if self.restores:
+            self.engine = TrendEngine.restore(self.engine.snapshot())
 
     def bout(self, start, duration_s=40.0, speed_mps=1.0, **fields):
         usual = {"n_strides": round(2 * duration_s) - 1, "cadence_spm": 120.0, "stride_time_s": 1.0}
