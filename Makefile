@@ -5,15 +5,21 @@ FOLDERS := schemas kernels analysis recordings archive streams agents web ops cl
 # The local Kafka needs Java 17 and Maven. Where one is missing, the `java` extra brings a stand-in.
 HAS_JAVA := $(shell java -version 2>&1 | grep -qE 'version "(1[7-9]|[2-9][0-9])' && command -v mvn)
 EXTRAS := $(if $(HAS_JAVA),[dev],[dev,java])
+conda = micromamba create --quiet --yes --channel conda-forge --prefix "$(CURDIR)/$(1)"
 
-.PHONY: demo test lint chaos bench schemas clean
+.PHONY: demo test minio lint deployment chaos bench schemas clean
 
 demo: $(VENV)/installed
 	@exec $(BIN)/gaitstream demo
 
 # Two processes, each with a Kafka of its own: much of the time is spent waiting for it.
-test: $(VENV)/installed
+test: $(VENV)/installed minio
 	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile
+
+# The S3 server of the tests. Without it they skip, except under .ci/run.
+minio: $(VENV)/installed
+	@test -x $(VENV)/minio/bin/minio || command -v minio >/dev/null || $(call conda,$(VENV)/minio) minio-server \
+		|| echo "The S3 tests need minio on PATH, or micromamba to install it."
 
 # mypy and import-linter need the folders under their installed names.
 lint: $(VENV)/installed
@@ -24,6 +30,12 @@ lint: $(VENV)/installed
 	@for folder in $(FOLDERS); do ln -sfn ../../../$$folder build/tree/gaitstream/$$folder; done
 	cd build/tree && ../../$(BIN)/mypy --config-file ../../pyproject.toml -p gaitstream
 	cd build/tree && ../../$(BIN)/lint-imports --no-cache --config ../../pyproject.toml
+
+# About 10 minutes, as root, with micromamba, buildah and debootstrap. It touches no cluster or image of yours.
+deployment: $(VENV)/installed minio build/kubernetes/installed
+	PATH="$(CURDIR)/build/kubernetes/bin:$$PATH" $(BIN)/python load_tests/deployment/cluster.py
+	NEVER_SKIP_S3=1 $(BIN)/python -m pytest --verbose tests/deploy/test_running.py -k 'Kubernetes and (sigterm or repartition)'
+	$(BIN)/python load_tests/deployment/image.py
 
 # About 20 minutes.
 chaos: $(VENV)/installed
@@ -55,6 +67,10 @@ $(VENV)/installed: pyproject.toml constraints.txt
 	@echo "Installing into $(VENV). The first time takes a minute or two."
 	$(PYTHON) -m venv $(VENV)
 	PYTHONWARNINGS=ignore $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.$(EXTRAS)'
+	@touch $@
+
+build/kubernetes/installed:
+	$(call conda,build/kubernetes) kubernetes-server kubernetes-client etcd
 	@touch $@
 
 build/peers/installed: pyproject.toml load_tests/speed/requirements.txt

@@ -7,12 +7,14 @@ ENV COMPILED_KERNELS=/opt/gaitstream/kernels
 ENV PATH=/opt/gaitstream/bin:$PATH
 
 FROM base AS build
+RUN apt-get update -qq && apt-get install -y -qq --no-install-recommends binutils >/dev/null
 WORKDIR /src
 COPY . .
-# The cache is also keyed by the source's path, which is the same in the last stage.
 RUN python -m venv /opt/gaitstream \
-    && /opt/gaitstream/bin/pip install --no-cache-dir --constraint constraints.txt . \
-    && NUMBA_CACHE_DIR="$COMPILED_KERNELS" /opt/gaitstream/bin/python deploy/compile_kernels.py \
+    && /opt/gaitstream/bin/pip install --quiet --no-cache-dir --no-compile --constraint constraints.txt . \
+    && sh deploy/slim.sh /opt/gaitstream
+# The cache is also keyed by the source's path, which is the same in the last stage.
+RUN NUMBA_CACHE_DIR="$COMPILED_KERNELS" /opt/gaitstream/bin/python deploy/compile_kernels.py \
     && install -m 755 deploy/entrypoint.sh /opt/gaitstream/bin/entrypoint.sh
 
 FROM base

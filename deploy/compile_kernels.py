@@ -1,5 +1,9 @@
 """Fills the image's cache of kernels. A worker's own warm-up is short, and leaves out what only long bouts need."""
 
+import importlib
+import pkgutil
+
+import gaitstream
 from gaitstream.analysis.pipeline import Pipeline
 from gaitstream.ops.service.warm_up import warm_up
 from gaitstream.recordings.cutting import cut
@@ -10,6 +14,7 @@ from gaitstream.schemas.results import Origin
 from gaitstream.streams.simulator import SENSORS, Run, Runner, Simulation, Walker
 
 DURATION_S = 300  # Enough strides to fill every indicator's first window.
+LOADED_LATE = ("cramjam", "openpyxl", "pyarrow.dataset", "pyarrow._s3fs")
 BANK = Bank(signals=("left_foot.gyro", "left_knee.angle", "left_ta.emg"), mains_hz=50, classifiers=())
 
 
@@ -30,5 +35,15 @@ def compile_kernels() -> None:
     analyse(Simulation(Walker(), ["foot"], duration_s=15), Walker().profile, Model(name="compile", bank=BANK))
 
 
+def import_everything() -> None:
+    """This proves that slim.sh left all that is needed, and writes bytecode for that alone."""
+    for module in pkgutil.walk_packages(gaitstream.__path__, "gaitstream."):
+        if not module.name.endswith("__main__"):
+            importlib.import_module(module.name)
+    for name in LOADED_LATE:
+        importlib.import_module(name)
+
+
 if __name__ == "__main__":
+    import_everything()
     compile_kernels()

@@ -38,6 +38,8 @@ x-gaitstream: &gaitstream
 x-environment: &environment
   GAITSTREAM_BROKERS: kafka:9093
   GAITSTREAM_PARTITIONS: ${GAITSTREAM_PARTITIONS:-6}
+  GAITSTREAM_RAW_ARCHIVE: ${GAITSTREAM_RAW_ARCHIVE:-true} # All workers must agree on it.
+  GAITSTREAM_RAW_DAYS: ${GAITSTREAM_RAW_DAYS:-}
 
 x-agent: &agent
   <<: *gaitstream
@@ -92,9 +94,7 @@ services:
   archive:
     <<: *agent
     command: [worker, --agents, archive]
-    environment:
-      <<: *environment
-      GAITSTREAM_RAW_ARCHIVE: ${GAITSTREAM_RAW_ARCHIVE:-false}
+    tmpfs: ["/tmp:mode=1777,size=2g"] # Recomputing late data takes up to 1 GB of it.
     volumes: ["data:/var/lib/gaitstream"]
 
   web:
@@ -126,6 +126,12 @@ services:
       GF_SECURITY_ADMIN_PASSWORD: ${GRAFANA_PASSWORD:?Set GRAFANA_PASSWORD in deploy/.env}
       GF_ANALYTICS_REPORTING_ENABLED: "false"
       GF_ANALYTICS_CHECK_FOR_UPDATES: "false"
+      GF_ANALYTICS_CHECK_FOR_PLUGIN_UPDATES: "false"
+      GF_NEWS_NEWS_FEED_ENABLED: "false"
+      GF_PLUGINS_PLUGIN_ADMIN_ENABLED: "false"
+      GF_PLUGINS_PREINSTALL_DISABLED: "true"
+      GF_PLUGINS_PUBLIC_KEY_RETRIEVAL_DISABLED: "true"
+      GF_SECURITY_DISABLE_GRAVATAR: "true"
     ports: ["127.0.0.1:3000:3000"]
     volumes:
       - ./grafana/datasource.yml:/etc/grafana/provisioning/datasources/datasource.yml:ro

@@ -87,6 +87,14 @@ groups:
         annotations:
           summary: Results are published, but none reaches the archive.
 
+      # A worker of the archive agent alone exits instead.
+      - alert: GaitstreamArchiveFailing
+        expr: sum(gaitstream_archive_failing_partitions) > 0
+        for: 5m
+        labels: {severity: critical}
+        annotations:
+          summary: The archive cannot be written.
+
       - alert: GaitstreamRawBacklog
         expr: sum(gaitstream_raw_archive_lag) > 5000
         for: 30m

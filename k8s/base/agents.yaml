@@ -79,7 +79,7 @@ spec:
         - name: alert-settings
           configMap: {name: gaitstream-alert-settings}
 ---
-# With GAITSTREAM_RAW_ARCHIVE, these pods run the raw agent too.
+# These pods run the raw agent too. It recomputes late data in a child process of 300 MB, with up to 1 GB in /tmp.
 apiVersion: apps/v1
 kind: Deployment
 metadata:
@@ -99,8 +99,8 @@ spec:
             httpGet: {path: /readyz, port: http}
             timeoutSeconds: 5
           resources:
-            requests: {cpu: 250m, memory: 1Gi}
-            limits: {memory: 3Gi}
+            requests: {cpu: 500m, memory: 1536Mi, ephemeral-storage: 2Gi}
+            limits: {memory: 4Gi}
           env:
             - {name: GAITSTREAM_S3_ACCESS_KEY_FILE, value: /run/secrets/s3/access-key}
             - {name: GAITSTREAM_S3_SECRET_KEY_FILE, value: /run/secrets/s3/secret-key}

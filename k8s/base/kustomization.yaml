@@ -4,6 +4,7 @@ kind: Kustomization
 resources:
   - agents.yaml
   - web.yaml
+  - repartition.yaml
   - services.yaml
   - disruption-budgets.yaml
   - network-policies.yaml
@@ -16,6 +17,8 @@ patches:
 configMapGenerator:
   - name: gaitstream
     literals:
+      # Change it only here or in an overlay, since all workers must agree on it.
+      - GAITSTREAM_RAW_ARCHIVE=true
       - GAITSTREAM_KAFKA_SECURITY_PROTOCOL=SASL_SSL
       - GAITSTREAM_KAFKA_USERNAME=gaitstream-client
       - GAITSTREAM_KAFKA_PASSWORD_FILE=/run/secrets/kafka/password

@@ -14,7 +14,7 @@ from ...agents.runtime.transaction import partition_of, transact
 from ...schemas.errors import InputError
 from ...schemas.settings import AGENTS
 from ...schemas.snapshots import load
-from ...schemas.topics import CONSUMED, ROWS, STATES, state_topic
+from ...schemas.topics import CONSUMED, INPUTS, ROWS, STATES, raw_state_topic, state_topic
 from ...streams import kafka
 
 _BY_SUBJECT = tuple(topic for topic in CONSUMED if topic != ROWS)  # The archive's state belongs to its partition.
@@ -31,6 +31,8 @@ async def repartition(brokers: str, n_partitions: int) -> int:
     for topic in _BY_SUBJECT:
         for number in range(counts[topic]):
             await _check_worked_off(brokers, TopicPartition(topic, number))
+            if topic in INPUTS.values():
+                await _check_archived(brokers, TopicPartition(topic, number))
 
     await kafka.add_partitions(brokers, [name for name in STATES if counts[name] < n_partitions], n_partitions)
     n_moved = 0
@@ -47,14 +49,32 @@ async def repartition(brokers: str, n_partitions: int) -> int:
 
 
 async def _check_worked_off(brokers: str, partition: TopicPartition) -> None:
-    stored = await read_latest(brokers, TopicPartition(state_topic(partition.topic), partition.partition))
-    progress = load(stored[PROGRESS_KEY], Progress) if PROGRESS_KEY in stored else Progress()
-    async with aclosing(kafka.read_partition(brokers, partition, progress.checkpoint)) as unhandled:
-        async for _ in unhandled:
-            raise InputError(
-                f"{partition.topic} has messages in partition {partition.partition} that no snapshot holds yet. With "
-                "the senders stopped, run a worker until its lag is 0, and stop it with SIGTERM."
-            )
+    if await _has_more(brokers, partition, await _checkpoint(brokers, state_topic(partition.topic), partition)):
+        raise InputError(
+            f"{partition.topic} has messages in partition {partition.partition} that no snapshot holds yet. With "
+            "the senders stopped, run a worker until its lag is 0, and stop it with SIGTERM."
+        )
+
+
+async def _check_archived(brokers: str, partition: TopicPartition) -> None:
+    """Afterwards the raw agent would take them for messages that belong to another partition."""
+    checkpoint = await _checkpoint(brokers, raw_state_topic(partition.topic), partition)
+    if checkpoint and await _has_more(brokers, partition, checkpoint):
+        raise InputError(
+            f"{partition.topic} has messages in partition {partition.partition} that the raw archive lacks. With the "
+            "senders stopped, run a worker with --raw-archive until gaitstream_raw_archive_lag is 0, and stop it "
+            "with SIGTERM."
+        )
+
+
+async def _checkpoint(brokers: str, state: str, partition: TopicPartition) -> int:
+    stored = await read_latest(brokers, TopicPartition(state, partition.partition))
+    return load(stored[PROGRESS_KEY], Progress).checkpoint if PROGRESS_KEY in stored else 0
+
+
+async def _has_more(brokers: str, partition: TopicPartition, start: int) -> bool:
+    async with aclosing(kafka.read_partition(brokers, partition, start)) as records:
+        return await anext(records, None) is not None
 
 
 def _moves(state: TopicPartition, snapshots: dict[str, bytes], n_partitions: int) -> list[Outgoing]:

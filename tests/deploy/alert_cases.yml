@@ -185,3 +185,15 @@ tests:
         exp_alerts:
           - exp_labels: {severity: critical}
             exp_annotations: {summary: "The webhook refused a clinical alert, which is not sent again."}
+
+  - name: one failed write is no trouble, and a full archive is
+    interval: 1m
+    input_series:
+      - {series: gaitstream_archive_failing_partitions, values: 0 1 0x7 2x10}
+    alert_rule_test:
+      - {eval_time: 7m, alertname: GaitstreamArchiveFailing}
+      - eval_time: 17m
+        alertname: GaitstreamArchiveFailing
+        exp_alerts:
+          - exp_labels: {severity: critical}
+            exp_annotations: {summary: The archive cannot be written.}

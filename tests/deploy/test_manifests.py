@@ -70,7 +70,7 @@ def test_every_pod_is_confined_probed_and_bounded(overlay):
             "capabilities": {"drop": ["ALL"]},
         }
         assert {"livenessProbe", "readinessProbe"} <= container.keys()
-        assert container["resources"]["requests"].keys() == {"cpu", "memory"}
+        assert container["resources"]["requests"].keys() >= {"cpu", "memory"}
         assert "memory" in container["resources"]["limits"]
         assert any(name in selected(labels, overlay) for labels in shut)
 
@@ -93,6 +93,34 @@ def test_secrets_are_documented_and_none_is_shipped(overlay):
     assert {"gaitstream-s3", "gaitstream-client", "gaitstream-webhook"} <= used
     page = (ROOT / "docs/deployment.md").read_text()
     assert [name for name in used if f"| `{name}` |" not in page] == []
+
+
+@each_overlay
+def test_the_repartition_job_has_the_image_the_settings_and_the_network_of_the_agents(overlay):
+    job = named("CronJob", overlay)["repartition"]["spec"]
+    assert job["suspend"]
+    pod, agent = job["jobTemplate"]["spec"]["template"], named("Deployment", overlay)["gait"]["spec"]["template"]
+    for key in ("securityContext", "volumes"):
+        assert pod["spec"][key] == agent["spec"][key]
+    for key in ("image", "envFrom", "securityContext", "volumeMounts"):
+        assert pod["spec"]["containers"][0][key] == agent["spec"]["containers"][0][key]
+    to_kafka = named("NetworkPolicy", overlay)["to-kafka"]["spec"]["podSelector"]["matchLabels"]
+    assert to_kafka.items() <= pod["metadata"]["labels"].items()
+
+
+def test_all_workers_share_the_raw_archive_setting():
+    assert len({COMPOSE["services"][agent]["environment"]["GAITSTREAM_RAW_ARCHIVE"] for agent in AGENTS}) == 1
+    assert "GAITSTREAM_RAW_ARCHIVE" not in str(named("Deployment"))
+
+
+def test_grafana_calls_nobody():
+    (container,) = named("Deployment")["grafana"]["spec"]["template"]["spec"]["containers"]
+    on_kubernetes = {entry["name"]: entry.get("value") for entry in container["env"]}
+    off = ("ANALYTICS_REPORTING_ENABLED", "ANALYTICS_CHECK_FOR_UPDATES", "ANALYTICS_CHECK_FOR_PLUGIN_UPDATES")
+    on = ("PLUGINS_PREINSTALL_DISABLED", "PLUGINS_PUBLIC_KEY_RETRIEVAL_DISABLED", "SECURITY_DISABLE_GRAVATAR")
+    wanted = dict.fromkeys((*off, "NEWS_NEWS_FEED_ENABLED"), "false") | dict.fromkeys(on, "true")
+    for environment in (on_kubernetes, COMPOSE["services"]["grafana"]["environment"]):
+        assert {name: environment.get(f"GF_{name}") for name in wanted} == wanted
 
 
 def test_compose_publishes_on_loopback_only_and_has_no_default_password():

@@ -1,8 +1,9 @@
 """Both deployments' own commands run as one service, which a real Prometheus watches.
 
-The tests share the service, so the last two, which erase its subject and stop it, must stay last.
+The tests share the service, so the last three, which erase its subject, stop it and repartition it, must stay last.
 """
 
+import asyncio
 import json
 import re
 import time
@@ -15,6 +16,8 @@ import pytest
 
 from gaitstream.schemas import Profile
 from gaitstream.schemas.settings import AGENTS
+from gaitstream.schemas.topics import CONSUMED
+from gaitstream.streams import kafka
 from gaitstream.streams.simulator import Simulation, Walker
 from support.deployment.compose import Compose
 from support.deployment.files import ALERTS, DASHBOARDS, named
@@ -171,3 +174,10 @@ def test_sigterm_ends_every_container_and_none_wrote_outside_its_mounts(service)
     for container in service.containers.values():
         assert container.process.wait(PATIENCE_S) == 0
         assert container.written_outside_mounts() == set()
+
+
+def test_repartition_works_with_the_deployments_own_permissions(service):
+    groups = [f"gaitstream.{name}" for name in (*AGENTS, "raw")]
+    eventually(lambda: not asyncio.run(kafka.groups_with_members(service.plain_brokers, groups)), "empty groups")
+    assert service.repartition(3).startswith("The topics have 3 partitions.")
+    assert set(asyncio.run(kafka.existing_topics(service.plain_brokers, list(CONSUMED))).values()) == {3}

@@ -1,14 +1,7 @@
-"""The archive agent with a list in place of Kafka, and a local S3 server."""
-
-import logging
-import uuid
-from contextlib import contextmanager
+"""The archive agent with a list in place of Kafka."""
 
 import msgspec
-import pyarrow.fs
-import pytest
 from aiokafka import TopicPartition
-from moto.server import ThreadedMotoServer
 
 from gaitstream.agents.archive import ArchiveStage
 from gaitstream.agents.runtime.metrics import Metrics
@@ -16,8 +9,9 @@ from gaitstream.agents.runtime.outbox import Delivery, Outbox
 from gaitstream.schemas.chain import Batch, EncodedResult
 from gaitstream.schemas.orders import ORDER_KEY
 from gaitstream.schemas.settings import WorkerSettings
+from support.s3 import SECRET_KEY, local_s3
 
-SECRET_KEY = "dummy-secret-key"
+__all__ = ["SECRET_KEY", "Partition", "local_s3"]
 
 
 class Partition:
@@ -68,33 +62,3 @@ class Partition:
                 return
             self.send(outbox.ticks[0].subject.encode(), b"")
         raise AssertionError("The agent never comes to rest.")
-
-
-@contextmanager
-def local_s3():
-    """Yields a function that makes a bucket. No client, here or in a child process, looks beyond this server."""
-    logging.getLogger("werkzeug").setLevel(logging.ERROR)
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setenv("AWS_EC2_METADATA_DISABLED", "true")
-        server = ThreadedMotoServer("127.0.0.1", 0, verbose=False)
-        server.start()
-        try:
-            endpoint = f"http://127.0.0.1:{server.get_host_and_port()[1]}"
-            given = {"ENDPOINT": endpoint, "REGION": "us-east-1", "ACCESS_KEY": "dummy", "SECRET_KEY": SECRET_KEY}
-            for name, value in given.items():
-                patch.setenv(f"GAITSTREAM_S3_{name}", value)
-            admin = pyarrow.fs.S3FileSystem(
-                access_key="dummy",
-                secret_key=SECRET_KEY,
-                region="us-east-1",
-                endpoint_override=endpoint,
-                allow_bucket_creation=True,
-            )
-
-            def new_archive():
-                admin.create_dir(bucket := f"bucket-{uuid.uuid4().hex}")  # Moto's buckets outlive its server.
-                return f"s3://{bucket}/clinic/archive"
-
-            yield new_archive
-        finally:
-            server.stop()

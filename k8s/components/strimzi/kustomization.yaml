@@ -15,7 +15,7 @@ patches:
         name: any
         labels: {strimzi.io/cluster: gaitstream}
       spec:
-        partitions: 6 # Choose before the first start. A later change parts subjects from their snapshots.
+        partitions: 6 # After the first start, raise it only once `gaitstream repartition` has.
         replicas: 3
         config:
           min.insync.replicas: "2"

@@ -10,7 +10,7 @@ spec:
     type: simple
     acls:
       - resource: {type: topic, name: gait., patternType: prefix}
-        operations: [Describe, Read, Write]
+        operations: [Describe, DescribeConfigs, Read, Write, Alter] # Alter lets `repartition` add partitions.
       - resource: {type: group, name: gaitstream., patternType: prefix}
         operations: [Describe, Read]
       - resource: {type: transactionalId, name: gaitstream., patternType: prefix}

@@ -16,4 +16,3 @@ configMapGenerator:
       - GAITSTREAM_ARCHIVE=s3://gait/archive
       - GAITSTREAM_S3_ENDPOINT=https://s3.clinic.example
       - GAITSTREAM_S3_REGION=us-east-1
-      - GAITSTREAM_RAW_ARCHIVE=true

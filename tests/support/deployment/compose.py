@@ -11,7 +11,7 @@ from support.ports import free_port
 from .container import Container
 from .files import COMPOSE, DEPLOY, ENTRYPOINT
 
-_DOT_ENV = {"GAITSTREAM_PARTITIONS": "2", "GAITSTREAM_RAW_ARCHIVE": "true"}
+_DOT_ENV = {"GAITSTREAM_PARTITIONS": "2"}
 
 
 class Compose:
@@ -19,6 +19,7 @@ class Compose:
         self._folder = folder
         self._ports = {port: str(free_port()) for port in ("9092", "9093", "9094")}
         self._start_kafka(exits)
+        self.plain_brokers = self._local("kafka:9092")
         self.containers = {name: self._container(name) for name in (*AGENTS, "web")}
 
     def _local(self, text):
@@ -49,6 +50,9 @@ class Compose:
             mounts[path] = (self._folder if source in COMPOSE["volumes"] else DEPLOY) / source
         addresses = {"GAITSTREAM_BROKERS": self._local(environment["GAITSTREAM_BROKERS"])}
         return Container(self._folder / name, service["command"], environment, mounts, addresses)
+
+    def repartition(self, n_partitions):
+        return self.containers["gait"].run(ENTRYPOINT, "repartition", f"--partitions={n_partitions}")
 
     def create_token(self, *options):
         return self.containers["web"].run(ENTRYPOINT, "token", "create", *options)

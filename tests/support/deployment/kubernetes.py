@@ -10,12 +10,12 @@ from gaitstream.ops.service.kafka.broker import LocalKafka
 from gaitstream.ops.service.kafka.install import java_command
 from gaitstream.schemas.settings import AGENTS
 from gaitstream.streams.kafka import ensure_topics
-from support.archive_agent import SECRET_KEY, local_s3
 from support.ports import free_port
+from support.s3 import ACCESS_KEY, SECRET_KEY, local_s3
 from support.service import succeed
 
 from .container import Container
-from .files import IMAGE_ENVIRONMENT, named, selected
+from .files import ENTRYPOINT, IMAGE_ENVIRONMENT, named, selected
 
 _PASSWORD = "dummy-password"
 _ACL_FLAGS = {"topic": "--topic", "group": "--group", "transactionalId": "--transactional-id"}
@@ -26,16 +26,17 @@ class Kubernetes:
         self._folder, self._tokens = folder, folder / "tokens/tokens.json"
         self._tokens.parent.mkdir()
         (cluster,), (user,) = named("Kafka"), named("KafkaUser")
+        archive = exits.enter_context(local_s3())()
         brokers, certificate = self._start_kafka(user, exits)
         self._addresses = {
             "GAITSTREAM_BROKERS": brokers,
-            "GAITSTREAM_ARCHIVE": exits.enter_context(local_s3())(),
+            "GAITSTREAM_ARCHIVE": archive,
             "GAITSTREAM_S3_ENDPOINT": os.environ["GAITSTREAM_S3_ENDPOINT"],
         }
         self._secrets = {
             user: {"password": _PASSWORD},  # Strimzi makes this one and the next.
             f"{cluster}-cluster-ca-cert": {"ca.crt": certificate},
-            "gaitstream-s3": {"access-key": "dummy", "secret-key": SECRET_KEY},
+            "gaitstream-s3": {"access-key": ACCESS_KEY, "secret-key": SECRET_KEY},
         }
         self._pods = {name: named("Deployment")[name]["spec"]["template"]["spec"] for name in (*AGENTS, "web")}
         self.containers = {name: self._container(name, pod) for name, pod in self._pods.items()}
@@ -65,6 +66,7 @@ class Kubernetes:
         exits.callback(lambda: asyncio.run(kafka.stop(patience_s=0)))
         kafka.launch()
         asyncio.run(kafka.wait_until_started())
+        self.plain_brokers = operator
         asyncio.run(ensure_topics(operator, partitions=2))
         for rule in named("KafkaUser")[user]["spec"]["authorization"]["acls"]:
             _allow(operator, user, **rule)
@@ -108,6 +110,12 @@ class Kubernetes:
         for name, text in files.items():
             (folder / name).write_text(text)
         return folder
+
+    def repartition(self, n_partitions):
+        pod = named("CronJob")["repartition"]["spec"]["jobTemplate"]["spec"]["template"]["spec"]
+        job = self._container("repartition", pod)
+        job.environment["GAITSTREAM_PARTITIONS"] = str(n_partitions)
+        return job.run(ENTRYPOINT, *job.arguments)
 
     def create_token(self, *options):
         return succeed("token", "create", "--tokens", self._tokens, *options).strip()
