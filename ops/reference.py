@@ -94,6 +94,7 @@ def _indicators_page() -> str:
             f"- Needs: {entry.sensors}\n"
             f"- Signals: {_signals(entry)}\n"
             f"- Window: {_window(entry)}\n"
+            f"- Version: {entry.version}\n"
             f"- Evidence: {entry.evidence}\n"
             f"- Source: {entry.source}\n"
         )
@@ -118,7 +119,8 @@ def _window(entry: Entry | StandingEntry) -> str:
     first, size, every = entry.window
     feet = "of each foot, in one value for both" if entry.both_feet else "of one foot"
     modes = " or ".join(_MODES[mode] for mode in entry.modes)
-    return f"first at {first} strides {feet}; over at most {size}, renewed every {every}; {modes}"
+    pooling = f", {entry.pooling.wording}" if entry.pooling else ""
+    return f"first at {first} strides {feet}{pooling}; over at most {size}, renewed every {every}; {modes}"
 
 
 if __name__ == "__main__":

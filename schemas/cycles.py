@@ -14,6 +14,8 @@ STANDSTILL_HZ = 100
 
 # Of a cycle's waves and measures.
 JOINTS = ("hip", "knee", "ankle")
+# Of the foot or shank that timed the stride.
+CLEARANCE, SEGMENT_RANGE, PEAK_RATE = "clearance_m", "segment_range_deg", "segment_peak_dps"
 MIN_EMG_HZ = 200  # Slower than this it is an envelope already, or has lost most of its band.
 MIN_GROUP = 3  # Sensors or joints that together have principal movements.
 PLANES = ("pitch", "roll", "yaw")

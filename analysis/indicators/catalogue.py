@@ -1,13 +1,13 @@
 """Every indicator: ours, and those of the installed plug-ins."""
 
 from .entries.angle_error import ANGLE_ERROR
-from .entries.asymmetry import CGAM, KNEE_ASYMMETRY, STEP_LENGTH_ASYMMETRY, STEP_TIME_ASYMMETRY
+from .entries.asymmetry import CGAM, KNEE_ASYMMETRY, STEP_LENGTH_ASYMMETRY, STEP_TIME_ASYMMETRY, SWING_TIME_ASYMMETRY
 from .entries.dfa import DFA_ALPHA, DRIFT, RESIDUAL_ALPHA
 from .entries.dynamical_symmetry import DYNAMICAL_SYMMETRY
 from .entries.emg import EMG_METRIC, WEIGHTED_EMG_METRIC
 from .entries.floquet import FLOQUET
 from .entries.lab import LAB_ENTRIES
-from .entries.lyapunov import LYAPUNOV
+from .entries.lyapunov import LONG_TERM_LYAPUNOV, LYAPUNOV
 from .entries.movements import PRINCIPAL_MOVEMENTS
 from .entries.phases import GOLDEN_RATIOS
 from .entries.stimulus import STIMULUS_RESPONSE
@@ -27,10 +27,12 @@ _WALKING = (
     RESIDUAL_ALPHA,
     DRIFT,
     LYAPUNOV,
+    LONG_TERM_LYAPUNOV,
     PRINCIPAL_MOVEMENTS,
     FLOQUET,
     DYNAMICAL_SYMMETRY,
     STEP_TIME_ASYMMETRY,
+    SWING_TIME_ASYMMETRY,
     STEP_LENGTH_ASYMMETRY,
     KNEE_ASYMMETRY,
     CGAM,

@@ -13,7 +13,7 @@ import numpy as np
 from msgspec import Struct, field
 
 from ...schemas import snapshots
-from ...schemas.channels import LEGS, Side, side_of
+from ...schemas.channels import COUNTING_SOURCES, LEGS, Side, side_of
 from ...schemas.cycles import Cycle, IndicatorInput, RecordingEnded, Standstill
 from ...schemas.findings import Finding
 from ...schemas.instants import from_datetime, to_datetime
@@ -51,6 +51,7 @@ class IndicatorEngine(Struct):
     reasons: dict[str, str] = {}  # Why each value was withheld or doubted last time, so that a reason is not repeated.
     stands: Stands = field(default_factory=Stands)
     last_us: int | None = None  # The end of the last stride, or the last second of standing.
+    counted_by: str | None = None  # The site of the last stride that was timed too roughly for any indicator.
 
     @classmethod
     def restore(cls, snapshot: bytes) -> "IndicatorEngine":
@@ -70,7 +71,7 @@ class IndicatorEngine(Struct):
             records = [result for due, gait in closing for result in self._compute(due, gait)]
             records += self._explain_absences()
             self.histories, self.plugin_histories, self.stands = {}, {}, Stands()
-            self.reasons, self.last_us = {}, None
+            self.reasons, self.last_us, self.counted_by = {}, None, None
             return records
         records = self._stand(item) if isinstance(item, Standstill) else self._add(item)
         for plugin in PLUGINS:
@@ -94,6 +95,9 @@ class IndicatorEngine(Struct):
         end_us = from_datetime(stride.end)
         self.last_us = max(end_us, self.last_us or end_us)
         results: list[Result] = []
+        if stride.source in COUNTING_SOURCES:
+            self.counted_by = stride.source
+            return results
         for group in WALKING:
             histories = self._histories_of(group)
             for other, history in histories.items():
@@ -147,7 +151,7 @@ class IndicatorEngine(Struct):
                 raise TypeError(f"{name} must be an Estimate, and not {type(estimate).__name__}")
             what = f"{name} of {span.signal}" + (f" ({span.side})" if span.side in LEGS else "")
             if isinstance(estimate, Estimate) and math.isfinite(estimate.value):
-                yield self._indicator(name, unit, estimate, span)
+                yield self._indicator(name, unit, estimate, span, entry.version)
                 if self._is_news(what, estimate.caution):
                     detail = f"Doubt {what}: {estimate.caution}."
                     yield Finding(span.end_us, None, "doubtful", detail).record(self.origin)
@@ -162,10 +166,11 @@ class IndicatorEngine(Struct):
             self.reasons[what] = reason
         return reason not in (None, last)
 
-    def _indicator(self, name: str, unit: str, estimate: Estimate, span: _Span) -> Indicator:
+    def _indicator(self, name: str, unit: str, estimate: Estimate, span: _Span, version: int) -> Indicator:
         interval = estimate.interval if estimate.interval and all(map(math.isfinite, estimate.interval)) else None
         caution = {"caution": estimate.caution} if estimate.caution else {}
-        params = json.dumps({**estimate.params, **span.params, **caution}, default=_plain)
+        revised = {"version": version} if version > 1 else {}
+        params = json.dumps({**estimate.params, **span.params, **revised, **caution}, default=_plain)
         if "NaN" in params or "Infinity" in params:  # Not JSON.
             params = json.dumps(json.loads(params, parse_constant=lambda _: None))
         return Indicator(
@@ -209,17 +214,27 @@ class IndicatorEngine(Struct):
     def _lack(self, entry: Entry, has_signal: bool) -> str:
         kept = self._histories_of(PLUGIN_OF.get(entry.name, ""))
         histories = [history for gait, history in kept.items() if gait in entry.modes and history.feet]
+        if not histories and self.counted_by:
+            return f"needs strides that are timed more exactly than {self.counted_by} alone can"
         if not histories:
             modes = " or ".join("running" if mode == "run" else "level walking" for mode in entry.modes)
             return f"needs straight {modes}, {LACKING}"
         if not has_signal:
             return f"needs {entry.sensors}, {LACKING}"
-        if entry.both_feet:
-            n_steady = max(min(map(history.n_steady, LEGS)) for history in histories)
-        else:
-            n_steady = max(history.n_steady(side) for history in histories for side in history.feet)
+        if entry.both_feet and all(history.has_unlike_legs for history in histories):
+            return "needs the same kind of sensor on both legs"
+
+        def n_strides(pooled_for: Entry | None) -> int:
+            if entry.both_feet:
+                return max(min(history.n_steady(leg, pooled_for) for leg in LEGS) for history in histories)
+            return max(history.n_steady(side, pooled_for) for history in histories for side in history.feet)
+
         needs = f"needs {entry.window.first} steady strides of {'each' if entry.both_feet else 'one'} foot"
-        return f"{needs}, and {f'there were {n_steady}' if n_steady < entry.window.first else 'too few had its signal'}"
+        if (n_steady := n_strides(None)) < entry.window.first:
+            return f"{needs}, and there were {n_steady}"
+        if entry.pooling and n_strides(entry) < entry.window.first:
+            return f"{needs} {entry.pooling.wording}, and there were fewer"
+        return f"{needs}, and too few had its signal"
 
     def _withheld(self, time_us: int, what: str, why: str) -> Quality:
         return Finding(time_us, None, "withheld", f"No {what}: {why}.").record(self.origin)

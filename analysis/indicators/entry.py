@@ -5,8 +5,9 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
-from ...kernels.compiled import Floats
+from ...kernels.compiled import Floats, Ints
 from ...kernels.dynamics.intervals import mean_and_sd, mean_interval
+from .windows.bouts import Pooling
 from .windows.sample import Sample, WithheldError
 
 Gait = Literal["level", "run"]
@@ -69,6 +70,7 @@ class Description:
     sensors: str  # Completes "it needs ...".
     evidence: Evidence
     source: str
+    version: int = 1  # Raised when the definition changes, so that no baseline compares old values with new.
 
     @property
     def outputs(self) -> tuple[Output, ...]:
@@ -85,6 +87,7 @@ class Entry(Description):
     modes: tuple[Gait, ...] = ("level",)  # Each has windows of its own.
     both_feet: bool = False  # One window holds both feet's strides, and the side is `unknown`.
     keeps_outliers: bool = False  # Strides of unusual duration or length stay in, as a response to a push needs.
+    pooling: Pooling | None = None  # Which bouts a window may join. By default, all.
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -105,12 +108,12 @@ class Stand(NamedTuple):
     height_m: float | None  # From the profile.
 
 
-def mean_of(values: Floats, **params: object) -> Estimate:
-    """The mean over strides, with its interval and the SD."""
+def mean_of(values: Floats, bouts: Ints | None = None, /, **params: object) -> Estimate:
+    """The mean over strides, with its interval and the SD. With `Sample.bouts`, the interval resamples bouts."""
     if len(values) < 2:
         return Estimate(float(values[0]) if len(values) else math.nan, params)
     mean, sd = mean_and_sd(values)
-    return Estimate(mean, {**params, "sd": rounded(sd)}, mean_interval(values))
+    return Estimate(mean, {**params, "sd": rounded(sd)}, mean_interval(values, bouts))
 
 
 def rounded(value: float) -> float | None:

@@ -7,6 +7,7 @@ from typing import NamedTuple, get_args
 
 from ...schemas.cycles import STANDSTILL_HZ
 from .entry import Entry, Evidence, Gait, Output, Signal, StandingEntry, Window
+from .windows.bouts import Pooling
 
 log = logging.getLogger(__name__)
 
@@ -66,6 +67,7 @@ def _check(entry: Entry | StandingEntry) -> None:
     texts = (entry.sensors, entry.source, *(text for output in entry.outputs for text in output))
     require(_all_are(texts, str), "text for its name, unit, meaning, sensors and source")
     require(entry.evidence in get_args(Evidence), f"one of {', '.join(get_args(Evidence))} as its evidence")
+    require(isinstance(entry.version, int) and entry.version > 0, "a whole number from 1 as its version")
     require(callable(entry.compute), "a function in `compute`")
     if isinstance(entry, StandingEntry):
         require(entry.signals and _all_are(entry.signals, str), "a tuple of signals")
@@ -78,6 +80,7 @@ def _check(entry: Entry | StandingEntry) -> None:
         is_sound = _all_are((signal.name,), str) and _all_are(signal.needs, str) and _all_are(signal.extras, str)
         require(is_sound and isinstance(signal.at_least, int), "a name and tuples of keys in each Signal")
     require(isinstance(entry.window, Window) and _all_are(entry.window, int), "a Window of whole numbers")
+    require(isinstance(entry.pooling, Pooling | None), "ONE_WALK, LIKE_PACE, WITHIN_BOUTS or None as its pooling")
     first, size, every = entry.window
     require(0 < first <= size <= _MAX_WINDOW_STRIDES and every > 0, f"0 < first <= size <= {_MAX_WINDOW_STRIDES}")
     require(entry.modes and set(entry.modes) <= set(get_args(Gait)), "modes among level and run")

@@ -36,20 +36,21 @@ class Floquet(NamedTuple):
         return self.multipliers[:, 0]
 
 
-def detrend(states: Floats) -> Floats:
+def detrend(states: Floats, bouts: Ints | None = None) -> Floats:
     """Deviations from a centred moving average along the first axis. Drift would otherwise read as a multiplier near 1.
 
-    At the ends the average takes the strides that there are.
+    The average takes the strides that there are in the same bout. `bouts` numbers them in order.
     """
-    centred, (first, stop) = states - states.mean(axis=0), _trend_windows(len(states))
+    centred, (first, stop) = states - states.mean(axis=0), _trend_windows(len(states), bouts)
     sums = np.concatenate([np.zeros_like(centred[:1]), np.cumsum(centred, axis=0)])
     deviations: Floats = centred - (sums[stop] - sums[first]) / (stop - first).reshape(-1, *[1] * (states.ndim - 1))
     return deviations
 
 
-def _trend_windows(n_strides: int) -> tuple[Ints, Ints]:
-    index = np.arange(n_strides)
-    return np.maximum(index - TREND_STRIDES // 2, 0), np.minimum(index + TREND_STRIDES // 2 + 1, n_strides)
+def _trend_windows(n_strides: int, bouts: Ints | None) -> tuple[Ints, Ints]:
+    index, half = np.arange(n_strides), TREND_STRIDES // 2
+    first, stop = (0, n_strides) if bouts is None else (bouts.searchsorted(bouts), bouts.searchsorted(bouts, "right"))
+    return np.maximum(index - half, first), np.minimum(index + half + 1, stop)
 
 
 def multipliers(maps: Floats) -> Floats:
@@ -102,16 +103,18 @@ def floquet(
     over_sections: Callable[..., Floats] = np.mean,
     *,
     is_detrended: bool = False,
+    bouts: Ints | None = None,
 ) -> Floquet:
     """The largest multiplier, combined over sections by `np.mean` or `np.max`, with its interval and noise floor.
 
     Noise alone gives about sqrt(dimensions / pairs). A value under the floor cannot be told from none, so its
-    interval starts at 0. A moving average of w strides takes (1 + m) / w of each multiplier m along with the drift,
-    and for states that went through `detrend` that is put back.
+    interval starts at 0. An average of w strides takes about (1 + m) / (w - 2) of each multiplier m along with the
+    drift (Nickell's bias), and for states that went through `detrend` with these `bouts` that is put back.
     """
-    first, stop = _trend_windows(len(states))
-    taken = float(np.mean(1 / (stop - first))) if is_detrended else 0.0
-    counts = np.concatenate([np.ones((1, len(pairs))), resample_counts(len(pairs), N_DRAWS, rng, PAIRS_A_BLOCK)])
+    first, stop = _trend_windows(len(states), bouts)
+    taken = float(np.mean(1 / np.maximum(stop - first - 2, 1)[pairs[:, 0]])) if is_detrended else 0.0
+    drawn = resample_counts(len(pairs), N_DRAWS, rng, PAIRS_A_BLOCK, None if bouts is None else bouts[pairs[:, 0]])
+    counts = np.concatenate([np.ones((1, len(pairs))), drawn])
     orders = rng.permuted(np.tile(np.arange(len(pairs)), (N_DRAWS, 1)), axis=1)
     full, resampled, shuffled = [], [], []
     for section in np.swapaxes(states, 0, 1):

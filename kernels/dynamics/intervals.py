@@ -12,6 +12,8 @@ _Z = 1.959964
 _MAX_CORRELATION = 0.6  # H is then 0.84. Beyond it, a short series cannot tell how much wider the interval should be.
 _N_CORRECTIONS = 3
 _MIN_FOR_CORRELATION = 5  # Fewer values say nothing about it.
+_MIN_BOUT_DEGREES = 2  # With one, two bouts that differ by chance would make an interval six times as wide.
+_MIN_DRAWN_BOUTS = 8  # Draws of fewer bouts than this vary too little.
 
 
 @cache
@@ -53,19 +55,37 @@ def effective_count(values: Floats) -> float:
     return count
 
 
-def mean_interval(values: Floats) -> tuple[float, float]:
-    """Student's interval for the mean of at least two values, widened for their correlation."""
+def mean_interval(values: Floats, bouts: Ints | None = None) -> tuple[float, float]:
+    """Student's interval for the mean of at least two values, widened for their correlation.
+
+    With each value's bout, counted from 0, it is widened further by what resampling whole bouts adds. That variance
+    has a closed form, here with the correction for few bouts of unequal size.
+    """
     mean, sd = mean_and_sd(values, ddof=0)
-    half = student_t(len(values) - 1) * sd / math.sqrt(effective_count(values) - 1)
-    return mean - half, mean + half
+    variance = sd**2 / (effective_count(values) - 1)
+    squared_half = student_t(len(values) - 1) ** 2 * variance
+    if bouts is not None and bouts[-1] > bouts[0]:
+        shares = np.bincount(bouts) / len(values)
+        between = float(((np.bincount(bouts, values - mean) / len(values)) ** 2 / (1 - shares)).sum())
+        degrees = max(round(1 / float(shares @ shares)) - 1, _MIN_BOUT_DEGREES)
+        squared_half += student_t(degrees) ** 2 * max(between - variance, 0.0)
+    return mean - math.sqrt(squared_half), mean + math.sqrt(squared_half)
 
 
-def resample_counts(n: int, n_draws: int, rng: np.random.Generator, block: int = 1) -> Floats:
-    """Draws by items: how often each of `n` items occurs in each bootstrap draw. Neighbours are drawn in blocks."""
-    n_blocks = -(-n // block)
+def resample_counts(
+    n: int, n_draws: int, rng: np.random.Generator, block: int = 1, bouts: Ints | None = None
+) -> Floats:
+    """Draws by items: how often each of `n` items occurs in each bootstrap draw.
+
+    Whole bouts are drawn where there are enough of them, and else neighbours in blocks.
+    """
+    blocks = np.arange(n) // block
+    if bouts is not None and len(drawn := np.unique(bouts)) >= _MIN_DRAWN_BOUTS:
+        blocks = drawn.searchsorted(bouts)
+    n_blocks = int(blocks.max()) + 1
     picks: Ints = rng.integers(n_blocks, size=(n_draws, n_blocks)) + n_blocks * np.arange(n_draws)[:, None]
     counts = np.bincount(picks.ravel(), minlength=n_draws * n_blocks).reshape(n_draws, n_blocks)
-    return counts.astype(np.float64).repeat(block, axis=1)[:, :n]
+    return counts.astype(np.float64).take(blocks, axis=1)
 
 
 def around(value: float, draws: Floats) -> tuple[float, float]:
@@ -74,20 +94,26 @@ def around(value: float, draws: Floats) -> tuple[float, float]:
     return float(value + low - middle), float(value + high - middle)
 
 
-def sd_interval(values: Floats) -> tuple[float, float]:
+def sd_interval(values: Floats, bouts: Ints | None = None) -> tuple[float, float]:
     """For the standard deviation, from the spread of the squared deviations: it assumes no normal distribution."""
     mean, sd = mean_and_sd(values)
     squares = (values - mean) ** 2
-    low, high = mean_interval(squares)
+    low, high = mean_interval(squares, bouts)
     factor = math.exp((high - low) / (4 * squares.sum() / len(squares)))
     # A persistent series shows only part of its spread within one window.
     hidden = 1 / effective_count(values) - 1 / len(values)
     return sd / factor, sd * factor / math.sqrt(1 - hidden)
 
 
-def median_interval(values: Floats) -> tuple[float, float] | None:
-    """The two order statistics that enclose the median at least 95 times in 100. Under six values there are none."""
+def median_interval(values: Floats, bouts: Ints | None = None) -> tuple[float, float] | None:
+    """The two order statistics that enclose the median at least 95 times in 100. Under six values there are none.
+
+    Over several bouts, they lie as far apart as the share of values above the median is uncertain.
+    """
     rank, ordered = _enclosing_rank(len(values)), np.sort(values)
+    if rank and bouts is not None and bouts[-1] > bouts[0]:
+        low, high = mean_interval((values > median(values)).astype(np.float64), bouts)
+        rank = min(rank, max(int(len(values) * (1 - high + low) / 2), 1))
     return (float(ordered[rank - 1]), float(ordered[-rank])) if rank else None
 
 

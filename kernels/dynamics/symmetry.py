@@ -84,8 +84,16 @@ def cgam(indices: Floats) -> Floats:
 
     Parameters that vary more weigh less. The indices are not centred, so variability alone raises the score.
     """
-    covariance = np.atleast_2d(np.cov(indices, rowvar=False))
-    ridge = max(_RIDGE * float(np.trace(covariance)) / len(covariance), _LEAST_VARIANCE)
-    weights = np.linalg.inv(covariance + ridge * np.eye(len(covariance)))
-    distances: Floats = np.sqrt(np.einsum("ki,ij,kj->k", indices, weights, indices) / weights.sum())
+    distances: Floats = cgam_draws(indices, np.ones((1, len(indices))))[0]
+    return distances
+
+
+def cgam_draws(indices: Floats, counts: Floats) -> Floats:
+    """Draws by steps: the distances when the covariance takes each step as often as a row of `counts` says."""
+    dim, totals = indices.shape[1], counts.sum(axis=1)[:, None, None]
+    centred = indices - (counts @ indices)[:, None] / totals
+    covariances = (counts[..., None] * centred).swapaxes(1, 2) @ centred / (totals - 1)
+    ridges = np.maximum(_RIDGE * np.trace(covariances, axis1=1, axis2=2) / dim, _LEAST_VARIANCE)
+    weights = np.linalg.inv(covariances + ridges[:, None, None] * np.eye(dim))
+    distances: Floats = np.sqrt((indices @ weights * indices).sum(axis=2) / weights.sum(axis=(1, 2))[:, None])
     return distances

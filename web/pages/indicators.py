@@ -116,12 +116,13 @@ def _divergence_plot(row: Indicator, params: dict[str, Any]) -> Plot | None:
     if len(curve) < 2 or None in curve:
         return None
     points = [(n * params["curve_step_strides"], value) for n, value in enumerate(curve)]
-    fit = _fitted(points, row.value)
+    slope = params.get("slope") or row.value  # The value may be scaled to a full window.
+    fit = _fitted(points, slope)
     x, y = linear_axis([points[-1][0]], from_zero=True), linear_axis([y for _, y in (*points, *fit)])
     plot = Plot(f"Divergence curve: {_label(row).lower()}", x, y, "Time, strides", "Log distance")
     plot.line(points, "trace")
     plot.line(fit, "fit")
-    plot.legend = {"trace": "Measured", "fit": f"Slope {number(row.value)}"}
+    plot.legend = {"trace": "Measured", "fit": f"Slope {number(slope)}"}
     return plot
 
 

@@ -29,6 +29,7 @@ _TITLES = {
     "lyapunov_short": "Local stability (Lyapunov)",
     "floquet_max": "Orbital stability (Floquet)",
     "step_time_asymmetry": "Step-time asymmetry",
+    "swing_time_asymmetry": "Swing-time asymmetry",
     "cgam": "Combined asymmetry (CGAM)",
     "mos_ml": "Margin of stability, sideways",
     "mos_ap": "Margin of stability, fore-aft",

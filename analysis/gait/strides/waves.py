@@ -12,7 +12,7 @@ from ....kernels.gaps import has_gap
 from ....kernels.grid import CELL_US
 from ....kernels.waves import fill_wave
 from ....schemas.channels import IMU_SITES, LEGS, Side
-from ....schemas.cycles import JOINTS, MIN_EMG_HZ, MIN_GROUP, WAVE_POINTS
+from ....schemas.cycles import CLEARANCE, JOINTS, MIN_EMG_HZ, MIN_GROUP, PEAK_RATE, SEGMENT_RANGE, WAVE_POINTS
 from ....schemas.instants import SECOND_US, to_us
 from .view import StrideView
 
@@ -52,8 +52,8 @@ def _sources(signals: tuple[str, ...], side: Side) -> _Sources:
 
 
 def stride_measures(view: StrideView) -> dict[str, float]:
-    """This leg's joints over one stride."""
-    measures = {}
+    """This leg's joints over one stride, and what the sensor that timed it shows of the leg."""
+    measures = _worn_measures(view) if view.stride.setting == "wearable" else {}
     for joint in _sources(tuple(view.timeline.tracks), view.stride.side).joints:
         site = f"{view.stride.side}_{joint}"
         if (moment := _cells(view, f"{site}.moment")) is not None:
@@ -63,6 +63,20 @@ def stride_measures(view: StrideView) -> dict[str, float]:
             if (reference := _cells(view, f"{site}.reference_angle")) is not None:
                 measures[f"{joint}.angle_rmse_deg"] = math.degrees(np.sqrt(np.mean((reference - angle) ** 2)))
                 measures[f"{joint}.range_error_deg"] = math.degrees(np.ptp(reference) - np.ptp(angle))
+    return measures
+
+
+def _worn_measures(view: StrideView) -> dict[str, float]:
+    stride = view.stride
+    measures = {} if stride.clearance_m is None else {CLEARANCE: stride.clearance_m}
+    if stride.source.endswith(("_foot", "_shank")) and (gyro := _cells(view, f"{stride.source}.gyro")) is not None:
+        # About the axis that it turns most on, which is the leg's sideways axis however the sensor is worn.
+        rates = gyro @ np.linalg.eigh(gyro.T @ gyro)[1][:, -1]
+        turned = rates.cumsum()
+        measures[PEAK_RATE] = math.degrees(np.abs(rates).max())
+        measures[SEGMENT_RANGE] = math.degrees((turned.max() - turned.min()) * CELL_US / SECOND_US)
+    if (force_n := _cells(view, f"{stride.side}_insole.force")) is not None:
+        measures["peak_vertical_n"] = float(force_n.max())
     return measures
 
 

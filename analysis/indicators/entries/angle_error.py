@@ -10,9 +10,9 @@ from ..windows.sample import Sample
 def _errors(sample: Sample) -> Estimates:
     rmse_deg, range_error_deg = map(sample.values, sample.needs)
     return {
-        "angle_rmse": mean_of(rmse_deg),
-        "angle_rom_error": mean_of(range_error_deg),
-        "angle_rom_error_abs": mean_of(np.abs(range_error_deg)),
+        "angle_rmse": mean_of(rmse_deg, sample.bouts),
+        "angle_rom_error": mean_of(range_error_deg, sample.bouts),
+        "angle_rom_error_abs": mean_of(np.abs(range_error_deg), sample.bouts),
     }
 
 

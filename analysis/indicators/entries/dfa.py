@@ -6,6 +6,7 @@ from ....kernels.dynamics.drift import N_SHUFFLES, drift
 from ....kernels.dynamics.floquet import TREND_STRIDES
 from ....kernels.fluctuation import alpha_interval, dfa, stride_boxes
 from ..entry import SELDOM, Entry, Estimate, Window, rounded
+from ..windows.bouts import ONE_WALK
 from ..windows.feet import STRIDE_LENGTH, STRIDE_TIME
 from ..windows.sample import Sample, WithheldError
 from .motion import MOTION_SENSORS, MOTION_SIGNALS, inputs_of, main_component
@@ -40,14 +41,16 @@ def _drift(sample: Sample) -> Estimate:
 DFA_ALPHA = Entry(
     name="dfa_alpha",
     unit="1",
-    meaning="How long a stride's deviation lingers. 0.5 is no memory; free walking in health is higher. It is "
-    "uncertain: read it with its interval.",
+    meaning="How long a stride's deviation lingers. 0.5 is no memory; free walking in health is higher. It "
+    "takes one long walk, and is uncertain: read it with its interval.",
     sensors="any sensor that times strides",
     evidence="weak",
     source="Maus's thesis, 2.1.7",
     signals=(STRIDE_TIME, STRIDE_LENGTH),
     window=Window(first=128, size=256, every=32),
     modes=("level", "run"),
+    pooling=ONE_WALK,
+    version=2,
     compute=_alpha,
 )
 
@@ -62,6 +65,8 @@ RESIDUAL_ALPHA = Entry(
     signals=MOTION_SIGNALS,
     window=Window(first=128, size=250, every=SELDOM),
     modes=("level", "run"),
+    pooling=ONE_WALK,
+    version=2,
     compute=_residual_alpha,
 )
 
@@ -76,5 +81,7 @@ DRIFT = Entry(
     signals=(STRIDE_TIME, STRIDE_LENGTH),
     window=Window(first=128, size=256, every=SELDOM),
     modes=("level", "run"),
+    pooling=ONE_WALK,
+    version=2,
     compute=_drift,
 )

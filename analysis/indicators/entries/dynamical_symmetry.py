@@ -9,8 +9,9 @@ from ....kernels.dynamics.smoothing import values_and_rates
 from ....kernels.dynamics.symmetry import HELD_OUT, N_SPLITS, cross_validate
 from ....schemas.cycles import WAVE_POINTS
 from ..entry import Entry, Estimate, Estimates, Output, rounded
+from ..windows.bouts import bouts_of_at_least
 from ..windows.sample import Sample, WithheldError
-from .floquet import MIN_PAIRS, WINDOW, in_one_scale, reduced
+from .floquet import LONG_BOUT, MIN_PAIRS, WINDOW, in_one_scale, reduced
 from .motion import LEG_SIGNALS, inputs_of, varying
 
 _SWEEP_POINTS = 20  # A gyroscope has no angle. The turn over the last fifth of a stride stands in for it.
@@ -54,7 +55,7 @@ def _contact_states(sample: Sample) -> tuple[Ints, Floats]:
     for waves in _angles_and_rates(sample, is_left):
         states = np.hstack([waves[landing, -1], (1 - share) * waves[other, row] + share * waves[other, row + 1]])
         for side in sides:
-            states[side] = detrend(states[side])
+            states[side] = detrend(states[side], sample.bouts[landing[side]])
         parts.append(states)
     return landing, reduced(in_one_scale(*parts), len(landing) // 2)
 
@@ -116,5 +117,7 @@ DYNAMICAL_SYMMETRY = Entry(
     window=WINDOW,
     modes=("level", "run"),
     both_feet=True,
+    pooling=bouts_of_at_least(LONG_BOUT),
+    version=2,
     compute=_symmetry,
 )

@@ -19,8 +19,10 @@ _SENSORS = f"raw EMG at {MIN_EMG_HZ} Hz or more, and a sensor that times toe-off
 
 def _weights(sample: Sample) -> Floats:
     """Of the strides: all alike in the first row, and a bootstrap draw in each of the others."""
-    counts: Floats = np.vstack([np.ones(len(sample)), resample_counts(len(sample), N_DRAWS, sample.rng())])
-    return counts / len(sample)
+    drawn = resample_counts(len(sample), N_DRAWS, sample.rng(), bouts=sample.bouts)
+    counts = np.vstack([np.ones(len(sample)), drawn])
+    weights: Floats = counts / counts.sum(axis=1, keepdims=True)
+    return weights
 
 
 def _patterns(sample: Sample, key: str) -> tuple[Floats, Floats]:

@@ -11,11 +11,14 @@ from ....kernels.dynamics.recovery import prediction_errors, slow_dimension, sub
 from ....kernels.dynamics.smoothing import values_and_rates
 from ....schemas.cycles import WAVE_POINTS
 from ..entry import SELDOM, Entry, Estimate, Estimates, Output, Window, rounded
+from ..windows.bouts import bouts_of_at_least
 from ..windows.sample import Sample, WithheldError
 from .motion import MOTION_SENSORS, MOTION_SIGNALS, inputs_of, varying
 
 WINDOW = Window(first=100, size=250, every=SELDOM)
 MIN_PAIRS = 60  # With fewer, the noise floor in six dimensions is about as high as most multipliers.
+LONG_BOUT = 25  # Strides. The mean of a shorter one takes too much of what a map can predict.
+_MIN_BOUT = 8  # What it takes of a multiplier is put back, which holds down to this many.
 _N_SECTIONS = 6  # Even, so that one of them lies a step after each.
 _BASE_DIMS = 6
 _STRIDES_A_DIM = 25
@@ -68,7 +71,8 @@ def _section_phases() -> Floats:
 
 def _states(sample: Sample) -> tuple[Floats, str]:
     """Strides by sections by dimensions, and what placed the sections."""
-    values, rates = values_and_rates(varying(sample.waves()), sample.durations_s())
+    # Levelled before Phaser sees them, since a jump in size from bout to bout would bend the phase.
+    values, rates = map(sample.levelled, values_and_rates(varying(sample.waves()), sample.durations_s()))
     rows, placed_by = _phase_rows(sample, rates if sample.signal.endswith(".pos") else values), "phaser"
     if rows is None:
         rows, placed_by = WAVE_POINTS * (np.arange(len(sample))[:, None] + _section_phases()), "contacts"
@@ -76,7 +80,9 @@ def _states(sample: Sample) -> tuple[Floats, str]:
     parts, share = [], rows - below
     for waves in (values, rates):
         points = waves.reshape(-1, waves.shape[2])
-        parts.append(detrend((1 - share[..., None]) * points[below] + share[..., None] * points[below + 1]))
+        parts.append(
+            detrend((1 - share[..., None]) * points[below] + share[..., None] * points[below + 1], sample.bouts)
+        )
     return reduced(in_one_scale(*parts), len(sample)), placed_by
 
 
@@ -94,7 +100,7 @@ def _orbital_stability(sample: Sample) -> Estimates:
     if len(pairs) < MIN_PAIRS:
         raise WithheldError(f"under {MIN_PAIRS} of the strides are followed by another")
     states, placed_by = _states(sample)
-    found = floquet(states, pairs, rng, is_detrended=True)
+    found = floquet(states, pairs, rng, is_detrended=True, bouts=sample.bouts)
     about = {"dim": states.shape[2], "n_pairs": len(pairs), "sections_by": placed_by, **inputs_of(sample)}
     params = {
         "noise_floor": rounded(found.noise_floor),
@@ -105,11 +111,14 @@ def _orbital_stability(sample: Sample) -> Estimates:
     }
     misfits = subspace_misfits(found.draws)
     n_slow = max(slow_dimension(misfits), 1) if found.value > found.noise_floor else 0
-    estimates = {
+    estimates: dict[str, Estimate | WithheldError] = {
         "floquet_max": Estimate(found.value, params | about, found.interval),
         "slow_dimension": Estimate(n_slow, {"misfits": [rounded(misfit) for misfit in misfits], **about}),
     }
-    counts = resample_counts(len(pairs), N_DRAWS, rng, PAIRS_A_BLOCK)
+    if np.bincount(sample.bouts)[sample.bouts].mean() < LONG_BOUT:
+        why = WithheldError(f"most strides come in bouts of under {LONG_BOUT}")
+        return estimates | {"recovery_step": why, "recovery_stride": why}
+    counts = resample_counts(len(pairs), N_DRAWS, rng, PAIRS_A_BLOCK, sample.bouts[pairs[:, 0]])
     for name, n_ahead in (("recovery_step", _N_SECTIONS // 2), ("recovery_stride", _N_SECTIONS)):
         value, interval = _left_over(pairs, counts, states, n_ahead)
         estimates[name] = Estimate(value, about, interval)
@@ -137,5 +146,7 @@ FLOQUET = Entry(
     signals=MOTION_SIGNALS,
     window=WINDOW,
     modes=("level", "run"),
+    pooling=bouts_of_at_least(_MIN_BOUT),
+    version=2,
     compute=_orbital_stability,
 )

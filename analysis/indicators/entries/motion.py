@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ....kernels.compiled import Floats
+from ....kernels.compiled import Floats, Ints
 from ....kernels.dynamics.principal import principal_movements
 from ....schemas.cycles import WAVE_POINTS
 from ..entry import Signal
@@ -38,15 +38,29 @@ def main_component(sample: Sample) -> Floats:
 
 
 def even_series(sample: Sample, strides: Floats) -> Floats:
-    """All strides at one rate, 100 samples a stride on average, so that their timing is kept. NaN ends an episode."""
-    durations_s = sample.durations_s()
-    step_s = durations_s.mean() / WAVE_POINTS
+    """The strides end to end, evenly in time, so that their timing is kept. NaN ends an episode.
+
+    Each bout gets 100 samples a stride on average, and the same mean and size, so that its pace drops out.
+    """
+    durations_s, bouts = sample.durations_s(), sample.bouts
+    sizes = np.bincount(bouts)
+    if len(sizes) > 1:
+        strides = strides - (np.bincount(bouts, strides.mean(axis=1)) / sizes)[bouts, None]
+        variances = np.bincount(bouts, (strides**2).mean(axis=1)) / sizes
+        strides = strides * np.sqrt(variances.mean() / np.where(variances > 0, variances, 1.0))[bouts, None]
+    sample_steps_s = np.bincount(bouts, durations_s) / sizes / WAVE_POINTS
     parts = []
     for episode in sample.episodes():
         steps_s = np.repeat(durations_s[episode] / WAVE_POINTS, WAVE_POINTS)
         times_s = np.cumsum(steps_s) - steps_s
-        parts += [np.interp(np.arange(0, times_s[-1], step_s), times_s, strides[episode].ravel()), np.array([np.nan])]
+        even_s = np.arange(0, times_s[-1], sample_steps_s[bouts[episode.start]])
+        parts += [np.interp(even_s, times_s, strides[episode].ravel()), np.array([np.nan])]
     return np.concatenate(parts)
+
+
+def bouts_of_parts(sample: Sample, n_parts: int) -> Ints:
+    """The bout in the middle of each of this many equal parts of the window."""
+    return sample.bouts[(2 * np.arange(n_parts) + 1) * len(sample) // (2 * n_parts)]
 
 
 def inputs_of(sample: Sample) -> dict[str, object]:

@@ -7,6 +7,7 @@ from ....kernels.dynamics.embedding import information_delay
 from ....kernels.dynamics.principal import principal_movements
 from ....schemas.cycles import MIN_GROUP, WAVE_POINTS
 from ..entry import SELDOM, Entry, Estimate, Estimates, Output, Signal, Window, mean_of
+from ..windows.bouts import LIKE_PACE
 from ..windows.sample import Sample, WithheldError
 from .lyapunov import DIM, MAX_DELAY, SHORT, Embedding, exponent
 from .motion import even_series, inputs_of, varying
@@ -46,11 +47,11 @@ def _movements(sample: Sample) -> Estimates:
         scores = movements.scores[..., index]
         # Each stride's part in the ratio of sums, so that their mean is the share itself.
         parts = share + ((scores**2).sum(axis=1) - share * variances) / variances.mean()
-        interval = np.clip(mean_of(100 * parts).interval or (0, 100), 0, 100)
+        interval = np.clip(mean_of(100 * parts, sample.bouts).interval or (0, 100), 0, 100)
         found[f"principal_share_{index + 1}"] = Estimate(100 * share, about, (interval[0], interval[1]), len(sample))
         try:
             series = even_series(sample, varying(scores))
-            rate = exponent(series, Embedding(True, DIM, information_delay(series, MAX_DELAY)), SHORT)
+            rate = exponent(sample, series, Embedding(True, DIM, information_delay(series, MAX_DELAY)), SHORT)
             found[f"principal_lyapunov_{index + 1}"] = rate._replace(params=rate.params | about, n_strides=len(sample))
         except WithheldError as why:
             found[f"principal_lyapunov_{index + 1}"] = why
@@ -79,5 +80,7 @@ PRINCIPAL_MOVEMENTS = Entry(
     ),
     window=Window(first=65, size=65, every=SELDOM),
     modes=("level", "run"),
+    pooling=LIKE_PACE,
+    version=2,
     compute=_movements,
 )

@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from ....kernels.dynamics.intervals import median, median_interval
 from ..entry import Entry, Estimate, Estimates, Output, Signal, Window, rounded
 from ..windows.feet import DOUBLE_SUPPORT, STANCE_TIME, SWING_TIME
@@ -16,14 +18,15 @@ def _ratios(sample: Sample) -> Estimates:
     ratios = {
         "golden_stride_stance": sample.durations_s() / stance_s,
         "golden_stance_swing": stance_s / swing_s,
-        "golden_swing_double": (swing_s / double_s)[double_s > 0],
+        "golden_swing_double": swing_s / double_s,
     }
     found = {}
-    for name, values in ratios.items():
+    for name, each in ratios.items():
+        values, bouts = each[np.isfinite(each)], sample.bouts[np.isfinite(each)]
         if len(values) >= _MIN_STRIDES:
             ratio = median(values)
             deviation = rounded(100 * abs(ratio - GOLDEN_RATIO) / GOLDEN_RATIO)
-            found[name] = Estimate(ratio, {"deviation_percent": deviation}, median_interval(values), len(values))
+            found[name] = Estimate(ratio, {"deviation_percent": deviation}, median_interval(values, bouts), len(values))
     return found
 
 

@@ -8,7 +8,7 @@ from ....schemas.channels import STANDARD_GRAVITY_MPS2
 from ....schemas.cycles import WAVE_POINTS
 from ..entry import Entry, Estimate, Estimates, Output, Window, mean_of
 from ..windows.sample import Sample, WithheldError
-from .motion import TRUNK, even_series, varying
+from .motion import TRUNK, bouts_of_parts, even_series, varying
 
 _MIN_GRAVITY_SHARE = 0.5  # With less in the mean, the sensor has removed gravity, and up is unknown.
 _LAGS = {"step_regularity": range(40, 61), "stride_regularity": range(94, 107)}  # In hundredths of a stride.
@@ -21,9 +21,9 @@ def _rhythm(sample: Sample) -> Estimates:
         raise WithheldError("the acceleration lacks gravity, so the body's axes are unknown")
     up, forward, sideways = np.moveaxis(waves @ body_axes(waves).T, 2, 0)
     found: dict[str, Estimate | WithheldError] = {
-        "harmonic_ratio_vertical": mean_of(even_to_odd(up), n_harmonics=N_HARMONICS),
-        "harmonic_ratio_ap": mean_of(even_to_odd(forward), n_harmonics=N_HARMONICS),
-        "harmonic_ratio_ml": mean_of(1 / even_to_odd(sideways), n_harmonics=N_HARMONICS),
+        "harmonic_ratio_vertical": mean_of(even_to_odd(up), sample.bouts, n_harmonics=N_HARMONICS),
+        "harmonic_ratio_ap": mean_of(even_to_odd(forward), sample.bouts, n_harmonics=N_HARMONICS),
+        "harmonic_ratio_ml": mean_of(1 / even_to_odd(sideways), sample.bouts, n_harmonics=N_HARMONICS),
     }
     series = even_series(sample, up)
     for name, lags in _LAGS.items():
@@ -31,7 +31,8 @@ def _rhythm(sample: Sample) -> Estimates:
         if (n_strides := len(terms) // WAVE_POINTS) < _MIN_PAIRED_STRIDES:
             found[name] = WithheldError("too few of the strides follow on each other")
         else:
-            low, high = mean_interval(np.array([part.mean() for part in np.array_split(terms, n_strides)]))
+            means = np.array([part.mean() for part in np.array_split(terms, n_strides)])
+            low, high = mean_interval(means, bouts_of_parts(sample, n_strides))
             found[name] = Estimate(value, {"axis": "vertical"}, (min(low, value), min(max(high, value), 1.0)))
     return found
 
@@ -54,5 +55,6 @@ TRUNK_RHYTHM = Entry(
     source="Common practice; the methods page has the formulas",
     signals=(TRUNK,),
     window=Window(first=20, size=60, every=60),
+    version=2,
     compute=_rhythm,
 )

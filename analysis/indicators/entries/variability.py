@@ -1,33 +1,58 @@
 """Stride-to-stride variability: its size, and how predictable it is."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ....kernels.compiled import Floats
 from ....kernels.dynamics.intervals import mean_and_sd, sd_interval
+from ....kernels.dynamics.pooling import is_usual_in_bout, levelled, renumbered
 from ....kernels.entropy import pooled_entropy
 from ..entry import Entry, Estimate, Window, rounded
+from ..windows.bouts import LIKE_PACE, ONE_WALK, WITHIN_BOUTS
 from ..windows.feet import STEP_WIDTH, STRIDE_LENGTH, STRIDE_SPEED, STRIDE_TIME
 from ..windows.sample import Sample, WithheldError
+from ..windows.steady import MAX_ROBUST_SDS
 from .motion import TRUNK, even_series, main_component
 
 _RUN = 2
 _TOLERANCE_SDS = 0.2
-_MIN_RUN_SHARE = 0.5  # Of the strides: with fewer whole runs than this, a pooled window is too short in effect.
+_MIN_RUN_SHARE = 0.5  # Of the strides: with fewer whole runs than this, the walk is too short in effect.
+_MIN_TOLERANCE = 0.05  # Of the mean: in a very even walk, four SDs would drop strides that are plainly normal.
+
+
+class _Spread(NamedTuple):
+    mean: float
+    sd: float
+    interval: tuple[float, float]
+    n_strides: int
+
+
+def _spread(sample: Sample) -> _Spread:
+    """Within bouts, and without the strides that are far from their own bout's median."""
+    series = sample.series()
+    is_usual = is_usual_in_bout(series, sample.bouts, MAX_ROBUST_SDS, _MIN_TOLERANCE * abs(series.mean()))
+    if 2 * is_usual.sum() <= len(series):
+        raise WithheldError("most of the strides are unlike the rest of their bout")
+    bouts = renumbered(sample.bouts[is_usual])
+    series = levelled(series[is_usual], bouts)
+    mean, sd = mean_and_sd(series)
+    if not sd:
+        raise WithheldError("the series is constant, within what can be measured")
+    return _Spread(mean, sd, sd_interval(series, bouts), len(series))
 
 
 def _coefficient_of_variation(sample: Sample) -> Estimate:
-    series = sample.series()
-    mean, sd = mean_and_sd(series)
+    mean, sd, (low, high), n_strides = _spread(sample)
     if mean <= sd:
         raise WithheldError("its mean is too near zero for a percentage")
-    low, high = sd_interval(series)
     params: dict[str, object] = {"mean": round(mean, 6), "sd": round(sd, 6)}
-    return Estimate(100 * sd / mean, params, (100 * low / mean, 100 * high / mean))
+    return Estimate(100 * sd / mean, params, (100 * low / mean, 100 * high / mean), n_strides)
 
 
 def _standard_deviation(sample: Sample) -> Estimate:
-    series = sample.series()
-    return Estimate(float(series.std(ddof=1)), {"mean": rounded(series.mean())}, sd_interval(series))
+    mean, sd, interval, n_strides = _spread(sample)
+    return Estimate(sd, {"mean": rounded(mean)}, interval, n_strides)
 
 
 def _entropy(series: Floats) -> Estimate:
@@ -50,26 +75,30 @@ def _trunk_entropy(sample: Sample) -> Estimate:
 VARIABILITY = Entry(
     name="variability_cv",
     unit="%",
-    meaning="The standard deviation as a percentage of the mean. Higher is less steady.",
+    meaning="The standard deviation within a bout, as a percentage of the mean. Higher is less steady.",
     sensors="any sensor that times strides",
     evidence="good",
     source="Bruijn et al. 2013 (review)",
     signals=(STEP_WIDTH, STRIDE_SPEED, STRIDE_LENGTH, STRIDE_TIME),
     window=Window(first=32, size=128, every=32),
     modes=("level", "run"),
+    pooling=WITHIN_BOUTS,
+    version=2,
     compute=_coefficient_of_variation,
 )
 
 WIDTH_VARIABILITY = Entry(
     name="step_width_sd",
     unit="m",
-    meaning="How much step width varies. Prefer it to the percentage, which grows as the steps get narrower.",
+    meaning="How much step width varies within a bout. Prefer it to the percentage, which grows as steps get narrower.",
     sensors="foot markers or a centre of pressure",
     evidence="good",
     source="Bruijn et al. 2013 (review)",
     signals=(STEP_WIDTH,),
     window=VARIABILITY.window,
     modes=("level", "run"),
+    pooling=WITHIN_BOUTS,
+    version=2,
     compute=_standard_deviation,
 )
 
@@ -84,6 +113,8 @@ SERIES_ENTROPY = Entry(
     signals=(STRIDE_TIME, STRIDE_LENGTH),
     window=Window(first=200, size=256, every=128),
     modes=("level", "run"),
+    pooling=ONE_WALK,
+    version=2,
     compute=_series_entropy,
 )
 
@@ -97,5 +128,7 @@ TRUNK_ENTROPY = Entry(
     source="Richman and Moorman 2000",
     signals=(TRUNK,),
     window=Window(first=50, size=50, every=200),
+    pooling=LIKE_PACE,
+    version=2,
     compute=_trunk_entropy,
 )

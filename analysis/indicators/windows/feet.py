@@ -13,6 +13,7 @@ from ....schemas.cycles import LYAPUNOV_MEASURES, Cycle, lyapunov_from_measures
 from ....schemas.instants import from_datetime
 from ....schemas.references import LyapunovSettings
 from .packing import pack_wave, unpack_waves, width_of
+from .sources import kind_of
 
 STRIDE_TIME = "stride_time"
 STRIDE_LENGTH = "stride_length"
@@ -48,6 +49,7 @@ _ROW_FORMATS = {
 ROW = np.dtype([(name, f"<{code}") for name, code in _ROW_FORMATS.items()])
 _ROW_PACKER = struct.Struct("<" + "".join(_ROW_FORMATS.values()))
 _MAX_COUNT = 2**16 - 1
+_SOURCE_STRIDES = 9  # The sensor that timed most of these is the one in use; another may fill in for a step.
 _NONE_LEFT_OUT = (0,) * len(LEFT_OUT)
 _series_of = attrgetter(*SERIES.values())
 _stored_series_of = attrgetter(*(SERIES[key] for key in _STORED_SERIES))
@@ -91,6 +93,8 @@ class Foot(Struct):
     left_out: dict[str, int] = {}  # Since the last kept stride, by reason.
     end_us: int | None = None  # Of that stride.
     lyapunov: LyapunovSettings = LyapunovSettings()  # Likewise.
+    # At each change in the kind of sensor: the end of its first stride, and the kind. The first holds for all before.
+    sources: list[tuple[int, str]] = []
 
     def __post_init__(self) -> None:
         if LYAPUNOV_MEASURES[0] in self.columns and self.end_us is not None:  # A snapshot of format version 1.
@@ -102,6 +106,27 @@ class Foot(Struct):
     @property
     def rows(self) -> np.ndarray:
         return np.frombuffer(self.packed, ROW)
+
+    @property
+    def source(self) -> str:
+        """The kind of sensor in use. Empty before the first stride."""
+        if len(self.sources) < 2 or not self.packed:
+            return self.sources[-1][1] if self.sources else ""
+        kinds = self._kinds()[: -_SOURCE_STRIDES - 1 : -1].tolist()
+        return str(max(kinds, key=kinds.count))
+
+    def rows_from(self, source: str) -> np.ndarray:
+        """Those that a sensor of this kind both opened and closed."""
+        rows = self.rows
+        if len(self.sources) < 2:
+            return rows if source == self.source else rows[:0]
+        is_like = self._kinds() == source
+        is_like[1:] &= is_like[:-1] | (rows["start_us"][1:] != rows["end_us"][:-1])
+        return chosen_rows(rows, is_like)
+
+    def _kinds(self) -> np.ndarray:
+        ends_us, kinds = zip(*self.sources, strict=True)
+        return np.array(kinds)[np.searchsorted(ends_us[1:], self.rows["end_us"], "right")]
 
     def add(self, cycle: Cycle, n_kept: int, spans: Mapping[str, int]) -> None:
         """Keep a stride. `spans` says of which of its measures and waves to keep how many."""
@@ -117,6 +142,10 @@ class Foot(Struct):
             stride.source.endswith(("_foot", "_shank", "_insole")) and stride.setting == "wearable",
         )
         self.packed = self.packed[(1 - n_kept) * ROW.itemsize :] + row
+        if not self.sources or self.sources[-1][1] != kind_of(stride.source):
+            self.sources.append((end_us, kind_of(stride.source)))
+        while len(self.sources) > 1 and self.sources[1][0] < self._oldest_us():
+            del self.sources[0]
         for key, span in spans.items():
             if span <= 0:
                 self.columns.pop(key, None)

@@ -10,11 +10,11 @@ from ....schemas.channels import LEGS, Side
 from ....schemas.cycles import Cycle
 from ....schemas.instants import from_datetime, to_us
 from ..catalogue import WALKING
-from ..entry import Gait
+from ..entry import Entry, Gait
 from .computations import Computation, computations_for, strides_kept
 from .feet import LEFT_OUT, OTHER_MODE, TURN, Foot, chosen_rows, keys_of
-from .sample import Sample, own
-from .steady import without_outliers
+from .sample import Sample, merged, own
+from .steady import without_outliers, without_stumbles
 
 _KEPT = {group: max(2, *(strides_kept(entry.window) for entry in entries)) for group, entries in WALKING.items()}
 _MAX_AGE_US = to_us(24 * 3600)  # Older strides say nothing about today.
@@ -106,26 +106,34 @@ class History(Struct):
                 if progress and due and len(due.sample) > progress.n_strides > 0 and due.end_us > progress.end_us:
                     yield due
 
-    def n_steady(self, side: Side) -> int:
-        return len(without_outliers(self.feet[side].rows)) if side in self.feet else 0
+    def n_steady(self, side: Side, entry: Entry | None = None) -> int:
+        """With an entry, only those that it may pool."""
+        if not (foot := self.feet.get(side)):
+            return 0
+        rows = foot.rows_from(foot.source)
+        return len(_steady(entry, rows) if entry else without_outliers(rows))
+
+    @property
+    def has_unlike_legs(self) -> bool:
+        return len({self.feet[leg].source for leg in LEGS if leg in self.feet} - {""}) > 1
 
     def _usable(self, computation: Computation, side: Side, foot: Foot) -> np.ndarray:
-        rows = foot.rows[-computation.n_kept :]
+        rows = foot.rows_from(foot.source)[-computation.n_kept :]
         for key in computation.needs:
             rows = chosen_rows(rows, foot.has(own(key, side), rows))
-        return (rows if computation.entry.keeps_outliers else without_outliers(rows))[-computation.entry.window.size :]
+        return _steady(computation.entry, rows)[-computation.entry.window.size :]
 
     def _window(self, computation: Computation, side: Side, progress: Countdown) -> Due | None:
         """If there are enough strides. If not, the computation waits for those that it lacks."""
         feet = {leg: self.feet.get(leg) or Foot() for leg in (LEGS if computation.entry.both_feet else (side,))}
+        if computation.entry.both_feet and self.has_unlike_legs:
+            progress.wait = computation.entry.window.first
+            return None
         usable = {leg: self._usable(computation, leg, foot) for leg, foot in feet.items()}
         if (missing := computation.entry.window.first - min(map(len, usable.values()))) > 0:
             progress.wait = missing - computation.entry.both_feet
             return None
-        rows = usable[side]
-        if computation.entry.both_feet:  # Joined as bytes, since numpy is slow to join records.
-            rows = np.frombuffer(b"".join(part.tobytes() for part in usable.values()), rows.dtype)
-            rows = rows.take(rows["end_us"].argsort(kind="stable"))
+        rows, source = merged(list(usable.values())), feet[side].source
         left_out, n_unusable = dict.fromkeys(LEFT_OUT, 0), 0
         for leg, part in usable.items():
             kept = feet[leg].rows
@@ -135,10 +143,20 @@ class History(Struct):
                 left_out[reason] += sum(later[reason].tolist())
         n_bouts = len(set(rows["bout_us"].tolist()))
         params: dict[str, object] = {
+            **({"source": source} if source else {}),
             "n_bouts": n_bouts,
             "n_dropped": n_unusable + sum(left_out.values()),
             **{f"n_{reason}": count for reason, count in left_out.items() if count},
             **({"foot": side} if computation.whole_body else {}),
         }
         pooled = n_bouts > 1 or left_out[TURN] > 0 or left_out[OTHER_MODE] > 0
-        return Due(computation, Sample(computation.signal, computation.needs, rows, feet), pooled, params)
+        return Due(computation, Sample(computation.signal, computation.needs, rows, feet, source), pooled, params)
+
+
+def _steady(entry: Entry, rows: np.ndarray) -> np.ndarray:
+    """Chosen twice: outliers are judged among the strides that may be pooled, and may leave a bout too short."""
+    if not entry.pooling or not len(rows):
+        return rows if entry.keeps_outliers else without_outliers(rows)
+    rows = entry.pooling.choose(rows)
+    steady = rows if entry.keeps_outliers else without_stumbles(without_outliers(rows))
+    return entry.pooling.choose(steady) if 0 < len(steady) < len(rows) else steady

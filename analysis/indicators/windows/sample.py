@@ -1,7 +1,8 @@
 """The strides of one window, as an indicator reads them."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from hashlib import blake2b
 from itertools import pairwise
 
@@ -9,8 +10,10 @@ import numpy as np
 
 from ....kernels.compiled import Floats, Ints
 from ....kernels.dynamics.intervals import mean_and_sd
+from ....kernels.dynamics.pooling import levelled
 from ....schemas.channels import Side
 from ....schemas.instants import SECOND_US
+from .bouts import bouts_of
 from .feet import SERIES, STRIDE_TIME, Foot
 
 _LEAST_SD = 0.002  # In s, m or m/s: what timing or integration error alone would give.
@@ -26,17 +29,27 @@ def own(key: str, side: Side) -> str:
     return key.replace("{side}", side)
 
 
+def merged(parts: Sequence[np.ndarray]) -> np.ndarray:
+    """The rows of one foot or both, in the order they ended."""
+    if len(parts) == 1:
+        return parts[0]
+    rows = np.frombuffer(b"".join(part.tobytes() for part in parts), parts[0].dtype)  # numpy is slow to join records.
+    return rows.take(rows["end_us"].argsort(kind="stable"))
+
+
 @dataclass(frozen=True)
 class Sample:
     """Strides of one mode in the order they ended. Each has all the keys in `needs`.
 
-    They need not follow on each other: use `episodes`, `pairs` or `steps` wherever order matters.
+    They need not follow on each other: use `episodes`, `pairs` or `steps` wherever order matters, and `bouts`
+    or `levelled` wherever their spread does.
     """
 
     signal: str
     needs: tuple[str, ...]
     rows: np.ndarray  # A `feet.ROW` for each stride.
     feet: Mapping[Side, Foot]  # Where their measures and waves are: the strides' own foot, or both.
+    source: str = ""  # The kind of sensor that timed them all.
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -44,6 +57,19 @@ class Sample:
     def only(self, chosen: np.ndarray) -> "Sample":
         """The strides for which `chosen` is true."""
         return replace(self, rows=self.rows.compress(chosen))
+
+    def with_rows(self, parts: Sequence[np.ndarray]) -> "Sample":
+        """Other strides of the same feet."""
+        return replace(self, rows=merged(parts))
+
+    @cached_property
+    def bouts(self) -> Ints:
+        """For each stride its bout, counted from 0. Where several strides in a row are missing, a new one begins."""
+        return bouts_of(self.rows)
+
+    def levelled(self, values: Floats) -> Floats:
+        """These values of the strides, with every bout moved to the mean of all."""
+        return levelled(values, self.bouts)
 
     def has(self, key: str) -> bool:
         """Whether every stride has this key."""
@@ -60,9 +86,9 @@ class Sample:
         return values
 
     def series(self, key: str | None = None) -> Floats:
-        """As `values`, for what is computed from the variation: it withholds a constant series."""
+        """As `values`, for what is computed from the variation: it withholds a series that no bout varies in."""
         values = self.values(key)
-        _, sd = mean_and_sd(values, ddof=0)
+        _, sd = mean_and_sd(self.levelled(values), ddof=0)
         if sd <= (_LEAST_SD if (key or self.needs[0]) in SERIES else _ROUNDING * np.abs(values).max()):
             raise WithheldError("the series is constant, within what can be measured")
         return values
@@ -99,6 +125,11 @@ class Sample:
         starts_us, ends_us, is_right = self.rows["start_us"], self.rows["end_us"], self.rows["is_right"]
         follows = (is_right[:-1] != is_right[1:]) & (starts_us[:-1] < starts_us[1:]) & (starts_us[1:] < ends_us[:-1])
         return np.flatnonzero(follows)[:, None] + np.arange(2)
+
+    def left_steps(self) -> Ints:
+        """The `steps` that begin with a left stride."""
+        steps = self.steps()
+        return steps.compress(~self.rows["is_right"][steps[:, 0]], axis=0)
 
     def rng(self) -> np.random.Generator:
         """Seeded from the window's stride times, so that a replay draws the same numbers whenever it starts."""

@@ -36,7 +36,10 @@ def test_a_known_multiplier_and_its_recovery_are_found_in_one_walk_or_in_short_b
     assert params(row)["multipliers"][1] < params(row)["noise_floor"] < row.ci_low
     assert (params(row)["sections_by"], params(row)["n_pairs"]) == ("phaser", 250 - 250 // bout_size)
     assert last(found, "slow_dimension").value == 1
-    assert last(found, "recovery_step").value < last(found, "recovery_stride").value < 100
+    if bout_size < 25:
+        assert "No recovery_step of left_foot.gyro (left): most strides come in bouts of under 25" in withheld(found)
+    else:
+        assert last(found, "recovery_step").value < last(found, "recovery_stride").value < 100
 
 
 def test_the_residuals_have_the_alpha_of_what_scales_the_strides():
@@ -63,7 +66,8 @@ def test_lyapunov_settings_are_followed_and_short_bouts_give_no_long_exponent(se
     row = last(found, "lyapunov_short")
     assert (params(row)["method"], params(row)["dim"], row.pooled) == ("kantz", 3, True)
     assert params(row)["delay"] != 10
-    assert "No lyapunov_long of left_foot.gyro (left): most strides come in runs of under" in withheld(found)
+    assert (row.n_strides, len(named(found, "lyapunov_short"))) == (150, 1)  # Only the default settings are scaled.
+    assert "No lyapunov_long: it needs 150 steady strides of one foot in one walk" in withheld(found)
 
 
 def test_principal_shares_ignore_wandering_and_a_marker_that_is_often_hidden():
@@ -118,8 +122,10 @@ def test_asymmetry_is_left_minus_right_over_their_sum():
     found = limp(swings_s=(0.46, 0.38))
     assert last(found, "step_time_asymmetry").value == pytest.approx(10, abs=0.1)
     assert last(found, "step_length_asymmetry").value == pytest.approx(-10, abs=0.1)
+    assert last(found, "swing_time_asymmetry").value == pytest.approx(100 * 0.08 / 0.84, abs=0.1)
     row = last(found, "cgam")
-    assert params(row)["mean_indices"] == pytest.approx({"step_time": -20, "step_length": 20}, abs=0.2)
+    indices = {"step_time": -20, "step_length": 20, "swing_time": -19}
+    assert params(row)["mean_indices"] == pytest.approx(indices, abs=0.2)
     assert row.value == pytest.approx(20, rel=0.3)
     assert "caution" not in params(row)
 

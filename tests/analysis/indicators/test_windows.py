@@ -46,7 +46,7 @@ def test_the_short_strides_of_starting_and_stopping_do_not_pass_for_variability(
 
 
 def test_a_window_over_several_bouts_is_marked_as_pooled():
-    first = named(results(cycles(DURATIONS_S, bout_size=50)), "dfa_alpha")[0]
+    first = named(results(cycles(DURATIONS_S, bout_size=50)), "variability_cv")[3]
     assert (first.pooled, params(first)["n_bouts"]) == (True, 3)
 
 
@@ -73,7 +73,7 @@ def test_the_lyapunov_exponent_is_that_of_the_main_axis_however_the_sensor_is_tu
     expected = 100 * curve_slope(divergence_curve(x, 5, 10, 100, 51), 0, 50)
     for direction in ([1, 0, 0], [-30, 40, 5]):
         waves = {"left_foot.gyro": np.outer(x, direction).reshape(150, 100, 3)}
-        (found,) = named(results(cycles([1.1] * 150, waves)), "lyapunov_short")
+        _, found = named(results(cycles([1.1] * 150, waves)), "lyapunov_short")
         assert found.value == pytest.approx(expected, rel=0.02)
         curve, step = np.array(params(found)["curve"]), params(found)["curve_step_strides"]
         assert curve_slope(curve, 0, 50) / step == pytest.approx(found.value, rel=1e-3)
@@ -115,7 +115,7 @@ def test_heavy_indicators_are_renewed_over_full_windows_in_bounded_state():
         found += engine.feed(cycle)
         sizes.append(len(engine.snapshot()))
     assert [row.n_strides for row in named(found, "floquet_max") if row.side == "left"] == [100, 250, 250]
-    assert [row.n_strides for row in named(found, "lyapunov_short") if row.side == "left"] == [150, 150]
+    assert [row.n_strides for row in named(found, "lyapunov_short") if row.side == "left"] == [30, 150, 150]
     assert [row.n_strides for row in named(found, "dynamical_asymmetry_step")][1:] == [499, 500]
     assert max(sizes) < 290_000
 

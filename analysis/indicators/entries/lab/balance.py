@@ -11,7 +11,7 @@ _HO_HOANG = "Ho Hoang et al., capture point and residual orbital energy"
 
 def _orbital_energy(sample: Sample) -> Estimates:
     own = sample.values()
-    found = {"orbital_energy": mean_of(own, **origins(sample))}
+    found = {"orbital_energy": mean_of(own, sample.bouts, **origins(sample))}
     if sample.has("other_orbital"):
         energies = float(own.mean()), float(sample.values("other_orbital").mean())
         if min(energies) > 0:  # A share of a mean near zero would mean nothing.

@@ -6,6 +6,7 @@ from .....kernels.compiled import Floats
 from .....kernels.mechanics.covariation import covariation
 from .....schemas.cycles import CHAIN
 from ...entry import Entry, Estimate, Estimates, Output, Window, rounded
+from ...windows.bouts import WITHIN_BOUTS
 from ...windows.sample import Sample, WithheldError
 from .summary import of_com, origins
 
@@ -25,7 +26,7 @@ def _nodes_m(sample: Sample) -> tuple[Floats, list[int], Floats]:
     has_trunk = sample.has("neck_x")
     names = CHAIN[1:] if has_trunk else CHAIN[1:-1]
     places_m = np.array([[sample.values(f"{node}_{axis}") for axis in "xyz"] for node in names]).transpose(2, 0, 1)
-    nodes_m = np.concatenate([np.zeros((len(sample), 1, 3)), places_m], axis=1)
+    nodes_m = np.concatenate([np.zeros((len(sample), 1, 3)), sample.levelled(places_m)], axis=1)
     parents, masses = list(range(_HEEL)), _LEG_MASSES.copy()
     if has_trunk:  # As a branch from the front hip, moved there whole so that it keeps its direction.
         nodes_m[:, -1] += (nodes_m[:, _FRONT_HIP] - nodes_m[:, _REAR_HIP]) / 2
@@ -36,7 +37,7 @@ def _nodes_m(sample: Sample) -> tuple[Floats, list[int], Floats]:
 
 def _tasks_m(sample: Sample) -> tuple[Floats, Floats]:
     """From the rear toe to the front heel, and to the centre of mass."""
-    step_m, back_m = sample.values(sample.needs[0]), sample.values(sample.needs[1])
+    step_m, back_m = (sample.levelled(sample.values(key)) for key in sample.needs[:2])
     if min(step_m.std(), back_m.std()) < _LEAST_SD_M:
         raise WithheldError("the steps barely vary")
     return step_m, back_m
@@ -66,7 +67,7 @@ def _correlation(sample: Sample) -> Estimate:
     step_m, back_m = _tasks_m(sample)
     r = np.asarray(np.corrcoef([back_m, step_m - back_m, step_m]))
     params = {"step_with_rear": rounded(r[2, 0]), "step_with_front": rounded(r[2, 1])}
-    low, high = np.tanh(np.arctanh(r[0, 1]) + np.array([-1.96, 1.96]) / np.sqrt(len(sample) - 3))
+    low, high = np.tanh(np.arctanh(r[0, 1]) + np.array([-1.96, 1.96]) / np.sqrt(len(sample) - sample.bouts[-1] - 3))
     return Estimate(float(r[0, 1]), params | origins(sample), (float(low), float(high)))
 
 
@@ -88,6 +89,8 @@ COVARIATION = (
             for name, axis in _AXES.items()
         ),
         window=_WINDOW,
+        pooling=WITHIN_BOUTS,
+        version=2,
         compute=_covariation,
     ),
     Entry(
@@ -100,6 +103,8 @@ COVARIATION = (
         source=_SOURCE,
         signals=tuple(of_com(name, f"f_heel_{axis}", f"strike_com_{axis}") for name, axis in _AXES.items()),
         window=_WINDOW,
+        pooling=WITHIN_BOUTS,
+        version=2,
         compute=_correlation,
     ),
 )

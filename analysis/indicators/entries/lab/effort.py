@@ -18,7 +18,8 @@ def _tracking(sample: Sample) -> Estimate:
     angles, n = sample.waves(), len(sample)
     errors_rad = (angles - angles.mean(axis=0)) * n / (n - 1)  # From the mean of the other strides.
     n_rows = max(1, round(TRACKING_S * WAVE_POINTS / sample.durations_s().mean()))
-    return mean_of(np.array([worst_tracking_error(stride, n_rows) for stride in errors_rad]), n_joints=angles.shape[2])
+    worst = np.array([worst_tracking_error(stride, n_rows) for stride in errors_rad])
+    return mean_of(worst, sample.bouts, n_joints=angles.shape[2])
 
 
 def _exposure(sample: Sample) -> Estimates:

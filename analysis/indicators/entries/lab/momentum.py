@@ -5,6 +5,7 @@ import numpy as np
 from .....kernels.dynamics.floquet import floquet
 from .....schemas.cycles import PLANES
 from ...entry import Entry, Estimate, Estimates, Output, Signal, Window, mean_of, rounded
+from ...windows.bouts import ONE_WALK
 from ...windows.sample import Sample, WithheldError
 from .summary import ANY_GAIT, RECENT, of_com, origins
 
@@ -17,7 +18,8 @@ _MIN_PAIRS = 60
 def _momentum(sample: Sample) -> Estimates:
     names = ("angular_momentum_range", "angular_momentum_mean", "angular_momentum_integral")
     return {
-        name: mean_of(sample.values(key), **origins(sample)) for name, key in zip(names, sample.needs, strict=False)
+        name: mean_of(sample.values(key), sample.bouts, **origins(sample))
+        for name, key in zip(names, sample.needs, strict=False)
     }
 
 
@@ -39,13 +41,14 @@ def _floquet(sample: Sample) -> Estimate:
 
 def _pivot(sample: Sample) -> Estimate:
     ahead_m, miss_m = (rounded(sample.values(key).mean()) for key in ("vpp_ahead_m", "vpp_miss_m"))
-    return mean_of(sample.values(), ahead_m=ahead_m, residual_m=miss_m, **origins(sample))
+    return mean_of(sample.values(), sample.bouts, ahead_m=ahead_m, residual_m=miss_m, **origins(sample))
 
 
 def _trunk_pivot(sample: Sample) -> Estimates:
     names = ("vpp_distance", "vpp_angle", "vpp_focus")
     return {
-        name: mean_of(sample.values(key), **origins(sample)) for name, key in zip(names, sample.needs, strict=False)
+        name: mean_of(sample.values(key), sample.bouts, **origins(sample))
+        for name, key in zip(names, sample.needs, strict=False)
     }
 
 
@@ -80,6 +83,8 @@ MOMENTUM = (
         signals=(Signal("angular_momentum", whole_body=True),),
         window=Window(first=100, size=250, every=50),
         keeps_outliers=True,
+        pooling=ONE_WALK,
+        version=2,
         compute=_floquet,
     ),
     Entry(

@@ -5,6 +5,7 @@ import numpy as np
 from .....kernels.compiled import Floats
 from .....kernels.mechanics.regression import foot_placement, regress
 from ...entry import Entry, Estimate, Window, rounded
+from ...windows.bouts import WITHIN_BOUTS
 from ...windows.sample import Sample, WithheldError
 from .summary import of_com, origins
 
@@ -14,21 +15,22 @@ _LEAST_SD_MPS = 0.005
 
 
 def _velocity_mps(sample: Sample, key: str) -> Floats:
-    if (values := sample.values(key)).std() < _LEAST_SD_MPS:
+    if (values := sample.levelled(sample.values(key))).std() < _LEAST_SD_MPS:
         raise WithheldError("the velocity of the centre of mass barely varies")
     return values
 
 
 def _pressure_gain(sample: Sample) -> Estimate:
     pressure, velocity = sample.needs[:2]
-    fitted = regress(_velocity_mps(sample, velocity)[:, None], sample.series(pressure)[:, None])
+    fitted = regress(_velocity_mps(sample, velocity)[:, None], sample.levelled(sample.series(pressure))[:, None])
     params = {"r_squared": rounded(fitted.r_squared[0]), "last_residual_m": rounded(fitted.residuals[-1, 0])}
     return Estimate(float(fitted.gains[0, 0] * np.mean(sample.values("omega"))), params | origins(sample))
 
 
 def _explained(sample: Sample) -> Estimate:
     placed, position, velocity = sample.needs[:3]
-    fitted = foot_placement(sample.values(position), _velocity_mps(sample, velocity), sample.series(placed))
+    position_m, placed_m = sample.levelled(sample.values(position)), sample.levelled(sample.series(placed))
+    fitted = foot_placement(position_m, _velocity_mps(sample, velocity), placed_m)
     params = {
         "position_gain": rounded(fitted.gains[0, 0]),
         "velocity_gain_s": rounded(fitted.gains[1, 0]),
@@ -50,6 +52,8 @@ PLACEMENT = (
         signals=tuple(of_com(name, f"{a}_pressure_m", f"{a}_landing_mps", "omega") for name, a in _AXES.items()),
         window=_WINDOW,
         keeps_outliers=True,
+        pooling=WITHIN_BOUTS,
+        version=2,
         compute=_pressure_gain,
     ),
     Entry(
@@ -63,6 +67,8 @@ PLACEMENT = (
         signals=tuple(of_com(name, f"{a}_placed_m", f"{a}_swing_m", f"{a}_swing_mps") for name, a in _AXES.items()),
         window=_WINDOW,
         keeps_outliers=True,
+        pooling=WITHIN_BOUTS,
+        version=2,
         compute=_explained,
     ),
 )

@@ -12,6 +12,7 @@ from .....kernels.mechanics.running_control import Controller, fit_controller, s
 from .....kernels.mechanics.spring_mass import Apex, SpringLeg, sensitivities
 from .....schemas.cycles import OTHER_STEP, OWN_STEP
 from ...entry import Entry, Estimate, Estimates, Output, Window, rounded
+from ...windows.bouts import ONE_WALK
 from ...windows.sample import Sample, WithheldError
 from .summary import EACH, of_com, origins
 
@@ -126,6 +127,8 @@ RUNNING = (
         signals=(of_com("com", *OWN_STEP[:_N_MODEL], *OTHER_STEP[:_N_MODEL]),),
         window=Window(first=30, size=250, every=30),
         modes=("run",),
+        pooling=ONE_WALK,
+        version=2,
         compute=_control,
     ),
 )

@@ -9,7 +9,10 @@ _GORDON = "Gordon et al., gait metrics with a hip exoskeleton"
 
 
 def _froude(sample: Sample) -> Estimates:
-    return {"froude_number": mean_of(sample.values()), "froude_squared": mean_of(sample.values() ** 2)}
+    return {
+        "froude_number": mean_of(sample.values(), sample.bouts),
+        "froude_squared": mean_of(sample.values() ** 2, sample.bouts),
+    }
 
 
 STEPS = (

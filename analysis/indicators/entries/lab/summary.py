@@ -34,7 +34,7 @@ def origins(sample: Sample) -> dict[str, object]:
 
 def mean(sample: Sample) -> Estimate:
     """Of the first measure that the signal needs."""
-    return mean_of(sample.values(), **origins(sample))
+    return mean_of(sample.values(), sample.bouts, **origins(sample))
 
 
 def means(**keys: str) -> Callable[[Sample], Estimates]:
@@ -42,6 +42,7 @@ def means(**keys: str) -> Callable[[Sample], Estimates]:
 
     def compute(sample: Sample) -> Estimates:
         columns = {name: sample.values(key) for name, key in keys.items()}
-        return {name: mean_of(v, **origins(sample)) for name, v in columns.items() if np.isfinite(v).all()}
+        whole = {name: values for name, values in columns.items() if np.isfinite(values).all()}
+        return {name: mean_of(values, sample.bouts, **origins(sample)) for name, values in whole.items()}
 
     return compute

@@ -1,0 +1,66 @@
+"""When the times of left and right steps cannot be compared."""
+
+import math
+
+import numpy as np
+
+from ....kernels.dynamics.intervals import effective_count, median
+from ....schemas.instants import SECOND_US
+from ..windows.feet import STEP_TIME, SWING_TIME
+from ..windows.sample import Sample
+from ..windows.steady import without_outliers
+
+_SUSPECT_GAP_S = 0.06  # Between the two step times: well beyond health, and what clocks 30 ms apart would give.
+_LEAST_SWING_SHARE = 0.25  # Of that gap. A real limp shows in the swing times too, which need no common clock.
+_MIN_DRIFT_S = 0.01  # Of that gap, which is about one point of asymmetry.
+_MIN_DRIFT_ERRORS = 6.0  # Standard errors. Patients' own steps wander too, and seldom as steadily as this.
+_MIN_DRIFT_PAIRS = 15
+
+
+def step_time_caution(sample: Sample) -> str | None:
+    if sample.source == "lower_back":
+        return _trunk_caution(sample)
+    if not sample.rows["is_timed_apart"][-1]:
+        return None
+    # Clocks that disagree lengthen one step and shorten the other, and change nothing else.
+    if _clocks_drift(sample):
+        return (
+            "the step times move steadily apart but the swing times do not, as when one sensor's clock runs fast. "
+            "Put both sensors on one clock"
+        )
+    if _clocks_differ(sample):
+        return (
+            "the step times differ but the swing times do not, as when the two sensors' clocks disagree. "
+            "Check them, and set clock_offset_s in the profile"
+        )
+    return None
+
+
+def _trunk_caution(_sample: Sample) -> str | None:
+    return "the lower back times the two feet alike only where both steps move it alike. Use a sensor on each foot"
+
+
+def _clocks_differ(sample: Sample) -> bool:
+    left, right = sample.only(~sample.rows["is_right"]), sample.only(sample.rows["is_right"])
+    if abs(step_s := median(left.values(STEP_TIME)) - median(right.values(STEP_TIME))) < _SUSPECT_GAP_S:
+        return False
+    swings_s = [values[np.isfinite(values)] for values in (left.values(SWING_TIME), right.values(SWING_TIME))]
+    return not all(map(len, swings_s)) or (median(swings_s[0]) - median(swings_s[1])) / step_s < _LEAST_SWING_SHARE
+
+
+def _clocks_drift(sample: Sample) -> bool:
+    """From a line through all the strides that are kept, which reach back further than the window."""
+    kept = sample.with_rows([without_outliers(foot.rows_from(sample.source)) for foot in sample.feet.values()])
+    steps = kept.left_steps()
+    left_s, right_s = (kept.values(STEP_TIME) - kept.values(SWING_TIME))[steps].T
+    is_known = np.isfinite(left_s + right_s)
+    if is_known.sum() < _MIN_DRIFT_PAIRS:
+        return False
+    gaps_s, ends_us = (left_s - right_s)[is_known], kept.rows["end_us"][steps[is_known, 0]]
+    times_s = (ends_us - ends_us[0]) / SECOND_US
+    centred_s = times_s - times_s.mean()
+    slope = centred_s @ gaps_s / (centred_s @ centred_s)
+    misses_s = gaps_s - slope * centred_s
+    error = misses_s.std() / centred_s.std() / math.sqrt(effective_count(misses_s))
+    drift_s = slope * (sample.rows["end_us"] - ends_us[0]).mean() / SECOND_US
+    return bool(abs(slope) > _MIN_DRIFT_ERRORS * error and abs(drift_s) > _MIN_DRIFT_S)
