@@ -20,7 +20,12 @@ MODES = {
 }
 EVIDENCE = {"good": "Well-supported sign", "weak": "Weak evidence", "descriptive": "Descriptive only"}
 
-_ALERTS = {"change": "Walking has changed", "silent": "Sensor silent", "sensor_fault": "Sensor fault"}
+_ALERTS = {
+    "change": "Walking has changed",
+    "silent": "Sensor silent",
+    "sensor_fault": "Sensor fault",
+    "fall": "Possible fall",
+}
 _TITLES = {
     "variability_cv": "Stride-to-stride variability",
     "step_width_sd": "Step-width variability",
