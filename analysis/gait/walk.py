@@ -1,6 +1,7 @@
 """The analysis of frames, in time order: sightings, events, strides, bouts."""
 
 from msgspec import Struct, field
+from msgspec.structs import replace
 
 from ...kernels.grid import CELL_US
 from ...schemas.channels import LEGS, Side
@@ -10,6 +11,8 @@ from ...schemas.instants import MIN_TIME_US, to_datetime
 from ...schemas.models import Model
 from ...schemas.results import MAX_BREAK_US, Event, Origin, Quality, Result
 from ...schemas.subjects import Profile
+from .episodes.engine import Episodes
+from .episodes.freezes import FREEZE_LATENCY_US
 from .events.detector import Footfall, between
 from .events.fusion import SAME_EVENT_US, Fusion
 from .events.leg import LegDetector, Swing
@@ -42,6 +45,7 @@ class Walk(Struct):
     lab: Lab = field(default_factory=Lab)
     standing: Standing = field(default_factory=Standing)
     intents: Intents = field(default_factory=Intents)
+    episodes: Episodes = field(default_factory=Episodes)
 
     @property
     def history_us(self) -> int:
@@ -55,12 +59,15 @@ class Walk(Struct):
             if name not in self.sensors:
                 self.sensors[name] = Sensor(kind(site))
         frames, now_us = Frames(start, stop, {}, profile, timeline.tracks, timeline.window), (stop - 1) * CELL_US
-        out = self._detect(frames, timeline, model, self.health.advance(self.origin, frames), now_us)
+        checked = self.health.advance(self.origin, frames)
+        out = self._detect(frames, timeline, model, checked, now_us)
+        out += self.episodes.advance(self.origin, frames, timeline, checked.suspect)
         out += self._assemble(timeline, profile, now_us - self._settling_us())
         # The longest look back is from a stride's end to the end of the bout that it may continue.
         before_us = self.settled_us - MAX_STRIDE_US - MAX_BREAK_US - BRIDGE_US
         self.fusion.forget(before_us)
         self.intents.forget(before_us)
+        self.episodes.freezes.forget(before_us)
         for sensor in self.sensors.values():
             sensor.forget(before_us)
         return out
@@ -69,6 +76,7 @@ class Walk(Struct):
         """Finish everything that is open. The detectors keep what they have learned."""
         nothing = Frames(timeline.cell, timeline.cell + 1, {}, profile)
         out = self._detect(nothing, timeline, model, self.health.pause(self.origin, nothing), _FOREVER_US)
+        out += self.episodes.pause(self.origin, nothing)
         out += self._assemble(timeline, profile, timeline.cell * CELL_US)
         out += self._close_bout()
         self.fusion = Fusion()
@@ -78,11 +86,11 @@ class Walk(Struct):
         return out
 
     def _settling_us(self) -> int:
-        """After this long, every sighting of an event has been made and decided."""
+        """After this long, every sighting of an event has been made and decided, and it is known what was frozen."""
         latency_us = 0
         for sensor in self.sensors.values():
             latency_us = max(latency_us, sensor.detector.longest_latency_us)
-        return latency_us + 2 * SAME_EVENT_US
+        return max(latency_us + 2 * SAME_EVENT_US, FREEZE_LATENCY_US if self.episodes.sensors else 0)
 
     def _detect(
         self, frames: Frames, timeline: Timeline, model: Model | None, checked: Checked, now_us: int
@@ -141,13 +149,15 @@ class Walk(Struct):
         mode = self.intents.mode_of(opening, closing)
         if not (stride := measure_stride(self.origin, opening, closing, self.fusion.accepted, bridged_us, mode)):
             return []
+        if self.episodes.freezes.overlap(start_us, end_us):
+            stride = replace(stride, frozen=True)
 
         view = StrideView(stride, start_us, end_us, self.fusion.accepted, timeline, profile)
         mechanics = self.lab.measure(view)
         out: list[Result | IndicatorInput] = [mechanics.stride, *self._records(mechanics.findings)]
-        if self.bout and (start_us - self.bout.end_us > MAX_BREAK_US or self._legs_change(self.bout.end_us, end_us)):
+        if self.bout and (start_us - self.bout.end_us > MAX_BREAK_US or self._is_broken(self.bout.end_us, end_us)):
             out += self._close_bout()
-        if not self._legs_change(start_us, end_us):
+        if not self._is_broken(start_us, end_us):
             self.bout = self.bout or OpenBout(opened_us=start_us, start_us=start_us, end_us=end_us)
             waves, measures = stride_waves(view) | mechanics.waves, stride_measures(view) | mechanics.measures
             cycle = Cycle(mechanics.stride, waves, self.bout.opened_us, measures, profile.references.lyapunov)
@@ -164,8 +174,12 @@ class Walk(Struct):
     def _serving(self, side: Side) -> list[Sensor]:
         return [sensor for sensor in self.sensors.values() if side in sensor.detector.sides]
 
+    def _is_broken(self, start_us: int, end_us: int) -> bool:
+        """Whether something lies between these times that no bout spans."""
+        return self.episodes.freezes.overlap(start_us, end_us) or self._legs_change(start_us, end_us)
+
     def _legs_change(self, start_us: int, end_us: int) -> bool:
-        """Whether a leg lost its last sensor, or got its first, in (start_us, end_us]. No bout spans that."""
+        """Whether a leg lost its last sensor, or got its first, in (start_us, end_us]."""
         for sensor in self.sensors.values():
             if not sensor.covers(start_us, end_us):
                 for edge_us in sensor.edges(start_us, end_us):
