@@ -6,8 +6,9 @@ from typing import Any
 
 import msgspec
 
-from ..analysis.indicators.catalogue import BUILT_IN
+from ..analysis.indicators.catalogue import BUILT_IN, GROUPS_ONLY
 from ..analysis.indicators.entry import Entry, StandingEntry
+from ..analysis.indicators.repeatability import MIN_ICC, repeatability_of
 from ..schemas import topics
 from ..schemas.messages import Message
 from ..schemas.results import TABLES, Rejection
@@ -29,12 +30,12 @@ Later releases may add fields and tables. The JSON Schemas are in [schemas/json]
 Every result has these fields:
 """
 
-_INDICATORS_INTRO = """\
+_INDICATORS_INTRO = f"""\
 # Indicators
 
 Each indicator is computed whenever a subject's channels allow it, for every listed signal: over the most recent steady
 strides, or over a stretch of standing. [Methods](methods/indicators.md) says what is steady, and how each is computed.
-Where the data allow no value, a `quality` record of the kind `withheld` says why. In a signal, `{side}` is `left` or
+Where the data allow no value, a `quality` record of the kind `withheld` says why. In a signal, `{{side}}` is `left` or
 `right`. Names in backticks that are not indicators are keys of the record's `params`.
 
 | Evidence | As a sign of fall risk or disease |
@@ -42,6 +43,11 @@ Where the data allow no value, a `quality` record of the kind `withheld` says wh
 | good | Among the best supported in the review of Bruijn et al. 2013 |
 | weak | Reported, but weakly or inconsistently. Not a ground for a decision on its own |
 | descriptive | It describes the movement. No threshold or prediction is claimed for it here |
+
+Where public data allow, an indicator has its measured [repeatability](methods/indicators.md#repeatability). The
+intraclass correlation (ICC) is 1 if it tells people apart perfectly, and 0 if not at all. Chance moves a value by less
+than the smallest detectable change (SDC) 19 times in 20. An indicator whose median ICC is under {MIN_ICC} is
+**for groups only**: it stays in the tables and the API, and is left off a person's page and report.
 """
 _MODES = {"level": "level walking", "run": "running"}
 
@@ -85,7 +91,7 @@ def _type_name(field: Any) -> str:
 
 
 def _indicators_page() -> str:
-    index = "".join(f"| `{entry.name}` | {entry.sensors} | {entry.evidence} |\n" for entry in BUILT_IN)
+    index = "".join(f"| `{entry.name}` | {entry.sensors} | {_evidence(entry)} |\n" for entry in BUILT_IN)
     parts = [_BANNER, _INDICATORS_INTRO, f"| Indicator | Needs | Evidence |\n|---|---|---|\n{index}"]
     for entry in BUILT_IN:
         parts.append(
@@ -95,13 +101,39 @@ def _indicators_page() -> str:
             f"- Signals: {_signals(entry)}\n"
             f"- Window: {_window(entry)}\n"
             f"- Version: {entry.version}\n"
-            f"- Evidence: {entry.evidence}\n"
+            f"- Evidence: {_evidence(entry)}\n"
             f"- Source: {entry.source}\n"
         )
         if entry.also:
-            rows = "".join(f"| `{name}` | {_unit(unit)} | {meaning} |\n" for name, unit, meaning in entry.also)
+            rows = "".join(
+                f"| `{name}` | {_unit(unit)} | {meaning}{_for_groups(name)} |\n" for name, unit, meaning in entry.also
+            )
             parts.append(f"| With it | Unit | Meaning |\n|---|---|---|\n{rows}")
+        if rows := _repeatability(entry):
+            heading = "| Value | Signal | Timed by | Design | People | Strides | ICC (95% interval) | SDC |"
+            parts.append(f"{heading}\n{'|---' * 8}|\n{rows}")
     return "\n".join(parts)
+
+
+def _evidence(entry: Entry | StandingEntry) -> str:
+    return entry.evidence + "; for groups only" * (entry.name in GROUPS_ONLY)
+
+
+def _for_groups(name: str) -> str:
+    return " For groups only." * (name in GROUPS_ONLY)
+
+
+def _repeatability(entry: Entry | StandingEntry) -> str:
+    """Two entries may share a name, so only the rows of its own signals."""
+    signals = _signals(entry).replace("{side}_", "")
+    return "".join(
+        f"| `{output.name}` | `{found.signal}` | {found.source.replace('_', ' ')} | {found.design.replace('_', '-')} "
+        f"| {found.n_people} {found.people} | {found.n_strides} "
+        f"| {found.icc:.2f} ({found.icc_low:.2f} to {found.icc_high:.2f}) | {found.sdc:g} |\n"
+        for output in entry.outputs
+        for found in repeatability_of(output.name)
+        if f"`{found.signal}`" in signals
+    )
 
 
 def _unit(unit: str) -> str:

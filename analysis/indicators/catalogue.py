@@ -16,6 +16,7 @@ from .entries.trunk import TRUNK_RHYTHM
 from .entries.variability import SERIES_ENTROPY, TRUNK_ENTROPY, VARIABILITY, WIDTH_VARIABILITY
 from .entry import Entry, StandingEntry
 from .plugins import load_plugins
+from .repeatability import is_for_groups_only
 
 _WALKING = (
     VARIABILITY,
@@ -47,6 +48,13 @@ PLUGINS = load_plugins({output.name for entry in BUILT_IN for output in entry.ou
 CATALOGUE = (*BUILT_IN, *(entry for plugin in PLUGINS for entry in plugin.entries))
 
 UNITS = {output.name: output.unit for entry in CATALOGUE for output in entry.outputs}
+# With an indicator go the further values of its computation, which serve to explain it.
+GROUPS_ONLY = frozenset(
+    output.name
+    for entry in BUILT_IN
+    for output in entry.outputs
+    if is_for_groups_only(entry.name) or is_for_groups_only(output.name)
+)
 STANDING = tuple(entry for entry in CATALOGUE if isinstance(entry, StandingEntry))
 PLUGIN_OF = {entry.name: plugin.name for plugin in PLUGINS for entry in plugin.entries}
 # By plug-in, and ours under "". Each group has strides kept for it alone, so that none can change another's windows.

@@ -100,8 +100,8 @@ def main() -> None:
     parser.add_argument("data", type=Path)
     data = parser.parse_args().data
     walks = [("tripod", cycles_of(data / "cases/foot_reference/tripod_PWS"))]
-    for person, cases in by_person(data / "daily/stroke").items():
-        walks += [(person, cycles_of(case, site)) for case in cases for site in ("foot", "shank", "lower_back")]
+    for cases in by_person(data / "daily/stroke"):
+        walks += [(cases[0].name, cycles_of(case, site)) for case in cases for site in ("foot", "shank", "lower_back")]
     check_growth(walks)
     check_cuts(walks + [(case.name, cycles_of(case)) for case in sorted((data / "cases/insole").iterdir())])
 

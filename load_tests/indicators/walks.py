@@ -31,12 +31,12 @@ def cycles_of(case: Path, site: str = "") -> list[Cycle]:
         return [item for item in items if isinstance(item, Cycle)]
 
 
-def by_person(folder: Path) -> dict[str, list[Path]]:
-    """Cases are named `set_person` or `set_person_session`."""
+def by_person(folder: Path, has_sessions: bool = True) -> list[list[Path]]:
+    """Each person's cases. With sessions, a case's name ends in `_` and the session."""
     people = defaultdict(list)
     for case in sorted(folder.iterdir()):
-        people["_".join(case.name.split("_")[:2])].append(case)
-    return people
+        people[case.name.rpartition("_")[0] if has_sessions else case.name].append(case)
+    return list(people.values())
 
 
 def indicators_of(cycles: Iterable[Cycle]) -> list[Indicator]:

@@ -7,7 +7,8 @@ from collections.abc import Callable
 from statistics import fmean, median
 from typing import Any, NamedTuple
 
-from ...analysis.indicators.catalogue import CATALOGUE
+from ...analysis.indicators.catalogue import CATALOGUE, GROUPS_ONLY
+from ...analysis.indicators.repeatability import repeatability_for
 from ...schemas.results import Indicator
 from .plots import Axis, Plot, linear_axis, log_axis
 from .wording import number, plain, prose, title_of, unit_of
@@ -28,6 +29,7 @@ class ShownValue(NamedTuple):
     interval: str
     notes: list[str]
     row: Indicator
+    repeatability: str  # Empty where it has not been measured with this sensor.
 
 
 class Card(NamedTuple):
@@ -44,6 +46,7 @@ class Cards(NamedTuple):
     key: list[Card]
     plotted: list[Card]
     others: list[Card]
+    n_for_groups: int  # Indicators that are left out, since they cannot tell people apart.
 
 
 def cards_of(indicators: list[Indicator]) -> Cards:
@@ -52,9 +55,10 @@ def cards_of(indicators: list[Indicator]) -> Cards:
         indicators, key=lambda row: (_is_run(row), row.signal not in _USUAL_SIGNALS, row.signal, row.side)
     ):
         by_name[row.name].append(row)
+    left_out = [by_name.pop(name) for name in GROUPS_ONLY & by_name.keys()]
     cards = {name: _card(name, by_name[name]) for name in dict.fromkeys([*_ORDER, *by_name]) if name in by_name}
     key, plotted = ([cards.pop(name) for name in names if name in cards] for names in (_KEY_INDICATORS, _PLOTS))
-    return Cards(key, plotted, list(cards.values()))
+    return Cards(key, plotted, list(cards.values()), len(left_out))
 
 
 def _is_run(row: Indicator) -> bool:
@@ -82,7 +86,19 @@ def _reading(row: Indicator, size: float) -> ShownValue:
     notes = [f"Doubtful: {params['caution']}"] if params.get("caution") else []
     if (floor := params.get("noise_floor")) is not None and row.value <= floor:
         notes.append(f"Within the noise floor of {number(floor)}")
-    return ShownValue(_label(row), number(row.value, size), " to ".join(number(end, size) for end in ends), notes, row)
+    interval = " to ".join(number(end, size) for end in ends)
+    return ShownValue(_label(row), number(row.value, size), interval, notes, row, _repeatability(row, params, size))
+
+
+def _repeatability(row: Indicator, params: dict[str, Any], size: float) -> str:
+    found = repeatability_for(row.name, row.signal, params.get("source"))
+    if not found or params.get("mode") != "level":
+        return ""
+    design = "Retest" if found.design == "retest" else "Split-half"
+    return (
+        f"Smallest detectable change {number(found.sdc, size)}. "
+        f"{design} ICC {number(found.icc, 1)} in {found.n_people} people, {found.people}"
+    )
 
 
 def _fitted(points: list[tuple[float, float]], slope: float) -> list[tuple[float, float]]:

@@ -18,7 +18,9 @@ _MAX_RUNNING_STANCE = 0.5  # Of the stride: with less, there is a flight phase.
 
 
 def gait_of(stride: Stride) -> Gait | None:
-    """None on stairs and ramps. Without a mode, a flight phase tells running from walking."""
+    """None on stairs and ramps, and in a freeze. Without a mode, a flight phase tells running from walking."""
+    if stride.frozen:
+        return None
     if stride.mode is None:
         flies = stride.double_support_s == 0 and (stride.stance_s or np.inf) < _MAX_RUNNING_STANCE * stride.duration_s
         return "run" if flies else "level"
