@@ -14,10 +14,10 @@ from ..schemas.cycles import IndicatorInput
 from ..schemas.instants import to_us
 from ..schemas.results import Origin
 from ..schemas.topics import ROWS, TRENDS
-from .runtime.engines import Engines
 from .runtime.fleet_metrics import Status
 from .runtime.outbox import Delivery, Outbox
 from .runtime.stage import Stage, decode_batch
+from .runtime.trend_engines import TrendEngines
 
 log = logging.getLogger(__name__)
 
@@ -42,7 +42,7 @@ class TrendStage(Stage):
     def restore(self, snapshots: dict[str, bytes]) -> None:
         self._alert_settings = read_alert_settings(self.settings.alert_settings)
         self._glances: dict[str, _Glance] = {}
-        self._engines = Engines(snapshots, self._take_up, may_shelve=lambda _: True)
+        self._engines = TrendEngines(snapshots, self._take_up)
         self._looked_s = 0.0
         self._asked_s: dict[str, float] = {}
         # After an outage everyone seems quiet, until the agents before this one have caught up.

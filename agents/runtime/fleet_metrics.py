@@ -41,7 +41,7 @@ class FleetMetrics(Collector):
         registry.register(self)
 
     def observe(self, cohort: str | None, result: object) -> None:
-        if isinstance(result, Stride):
+        if isinstance(result, Stride) and not result.frozen:
             self._cadence.labels(self._label(cohort)).observe(120 / result.duration_s)
             if result.speed_mps is not None:
                 self._speed.labels(self._label(cohort)).observe(result.speed_mps)

@@ -1,6 +1,7 @@
 """What the archive knows of a subject, for an engine that does not: one of release 0.1.0, or one after Kafka's loss."""
 
 import zlib
+from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from datetime import date
@@ -15,9 +16,11 @@ from ...schemas.alert_settings import AlertSettings
 from ...schemas.instants import from_datetime
 from ...schemas.results import Origin, Result
 from ...schemas.trends import Action, Alert, Day, Subject, Week, read_actions
+from .day_cutter import DayCutter
 from .history import History
 from .kept_days import KeptDay, Published, as_text, monday_of, tally_of
-from .signs import Trace
+from .signs import Sighting, Trace
+from .spans import cover
 from .state import TrendState
 
 _DISPUTED = b"?"  # The fingerprint of a revision that the archive has twice, with two contents.
@@ -46,16 +49,31 @@ def history_from(
     archived.first_us = min((from_datetime(row.first_seen) for row in archived.records), default=None)
     by_week = _by(origin, weeks, lambda row: row.week)
     archived.weeks = {date.fromisoformat(monday): _published(rows) for monday, rows in by_week.items()}
+    by_time = sorted(records, key=lambda row: row.time)
     for label, rows in sorted(_by(origin, days, lambda row: row.day).items()):
         means = by_week.get(monday_of(date.fromisoformat(label)).isoformat(), [])
-        archived.days.append(_kept(rows, means[-1] if means else None, records))
+        n_before = bisect_right(by_time, rows[-1].time, key=lambda row: row.time)
+        then = by_time[max(0, n_before - 1)] if by_time else None
+        archived.days.append(_kept(rows, means[-1] if means else None, then, records[-1] if records else None))
     for states in _by(origin, alerts, lambda row: row.alert_id).values():
         archived.n_alert_rows += len(states)
         archived.falls_us += [from_datetime(states[-1].since)] if states[-1].kind == "fall" else []
         if states[-1].state != "resolved":
             archived.alerts.append(replace(states[-1], actions=as_text(_actions(states))))
     archived.alerts.sort(key=lambda alert: alert.opened)
+    for alert in archived.alerts:
+        if alert.kind == "sensor_fault" and records:
+            _note_fault(archived.days, alert, from_datetime(records[-1].last_seen))
     return zlib.compress(snapshots.dump(archived))
+
+
+def _note_fault(days: list[KeptDay], alert: Alert, last_us: int) -> None:
+    """On the day of its beginning, so that healing another day does not take it away."""
+    since_us = from_datetime(alert.since)
+    for place, day in enumerate(days):
+        if day.is_complete and day.start_us <= since_us < day.end_us:
+            sightings = [*day.trace.sightings, Sighting(since_us, last_us, alert.site, alert.measure)]
+            days[place] = replace(day, trace=replace(day.trace, sightings=sightings))
 
 
 def _by(origin: Origin, rows: Iterable[_Row], key: Callable[[_Row], str]) -> dict[str, list[_Row]]:
@@ -75,14 +93,13 @@ def _published(rows: Sequence[Day] | Sequence[Week]) -> Published:
     return newest.pop() if len(newest) == 1 else Published(rows[-1].revision, _DISPUTED)
 
 
-def _kept(rows: list[Day], week: Week | None, records: list[Subject]) -> KeptDay:
+def _kept(rows: list[Day], week: Week | None, then: Subject | None, newest: Subject | None) -> KeptDay:
     row = rows[-1]
-    then = next((record for record in reversed(records) if record.time <= row.time), records[0] if records else None)
     day = KeptDay.of(row, then.timezone if then else "UTC", then.cohort if then else None)
     first_us, last_us = day.start_us, day.until_us - 1
-    if records and day.start_us <= (seen_us := from_datetime(records[-1].first_seen)) <= last_us:
+    if newest and day.start_us <= (seen_us := from_datetime(newest.first_seen)) <= last_us:
         first_us = seen_us
-    if records and first_us <= (seen_us := from_datetime(records[-1].last_seen)) <= last_us and row.complete:
+    if newest and first_us <= (seen_us := from_datetime(newest.last_seen)) <= last_us and row.complete:
         last_us = seen_us
     # The week's row says whether a day that is not complete had been as good as over.
     judged = [old for old in rows if week and old.valid and old.time <= week.time and not row.complete]
@@ -141,6 +158,8 @@ def fill_in(state: TrendState, packed: bytes, settings: AlertSettings, now_us: i
         state.find_last_valid_day(settings)
     if is_new and not state.diary.open and state.diary.closed_day == date.min:
         state.go_on_after_history()
+    if archived.days and not history.was_healed:
+        _go_on_with(state.diary, archived.days[-1])
 
     alerts, had = state.alerts, set(state.alerts.fault_seen_us)
     alerts.era = max(alerts.era, archived.n_alert_rows)
@@ -151,6 +170,15 @@ def fill_in(state: TrendState, packed: bytes, settings: AlertSettings, now_us: i
             out.append(alerts.hear_again(state.who, now_us))
     state.diary.ledger.signs.findings += [fault for fault in alerts.faults() if fault.key not in had]
     return out + ([] if is_fresh and len(archived.records) == 1 else _outrank_record(state, archived, settings))
+
+
+def _go_on_with(diary: DayCutter, day: KeptDay) -> None:
+    """The archive's open day, if the engine has nothing of the time that it counts."""
+    first_us, is_open = diary.ledger.first_us, diary.open.day == day.day if diary.open else diary.closed_day < day.day
+    if day.tally and not day.is_complete and is_open and (first_us is None or first_us >= day.until_us):
+        diary.go_on_within(day.day, day.start_us, day.until_us, day.tally)
+        first_us, last_us = day.trace.seen or (day.start_us, day.start_us)
+        cover(diary.ledger.signs.seen, first_us, last_us + 1)
 
 
 def _merge_days(history: History, archived: Archived) -> tuple[bool, bool]:

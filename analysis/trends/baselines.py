@@ -8,13 +8,15 @@ from msgspec.structs import replace
 
 from ...schemas.alert_settings import Rules
 from .day_cutter import DayValues
-from .measures import is_amount
+from .measures import USUAL, is_amount
 from .sources import could_be_unnoted
 from .watch import Shift, Watch
 
 LAPSE_DAYS = 28  # Valid days without a comparable value, after which a change is no longer known to last.
 _USUAL_WEAR_DAYS = 28
 _LEAST_WEAR = 0.8  # Of the usual. It is what the default rule for a valid day allows: 12 of 15 hours.
+# Release 0.1.0 counted stairs in the usual pace. At half the speed, this share lowers it by half the change that matters.
+_MUCH_CLIMBING = 0.1
 
 Lapse = Literal["redefined", "not_measured"]
 
@@ -36,10 +38,9 @@ class Baselines(Struct, frozen=True):
         """What a day is compared with."""
         found = {}
         for measure, change in rules.watched.items():
-            if every := self.series.get(measure):
-                own = every[-1] if tally.get(measure) is None else _place(every, measure, tally)[0]
-                if band := own.watch.band(change, rules):
-                    found[measure] = band.limits
+            own, _ = _place(self.series.get(measure, []), measure, tally)
+            if band := own.watch.band(change, rules):
+                found[measure] = band.limits
         return found
 
     def after(self, start_us: int, tally: DayValues, rules: Rules) -> "Baselines":
@@ -91,10 +92,16 @@ def _place(every: list[Series], measure: str, tally: DayValues) -> tuple[Series,
         worn = next((one for one in reversed(every) if one.source and basis.was_worn(one.source)), None)
         if worn:
             source, version = worn.source, replace(basis, source=worn.source).version_of(measure)
-    if could_be_unnoted(source):  # The sensor after an upgrade is taken to be the one before it.
-        every = [replace(one, source=source) if one.source is None else one for one in every]
+    if source and could_be_unnoted(source):  # The sensor and the habits after an upgrade are taken for those before it.
+        old_version = 0 if measure in USUAL and _climbs_much(tally) else 1
+        every = [replace(one, source=source, version=old_version) if one.source is None else one for one in every]
     own = next((one for one in reversed(every) if (one.source, one.version) == (source, version)), None)
     return own or Series(source=source, version=version), [one for one in every if one is not own]
+
+
+def _climbs_much(tally: DayValues) -> bool:
+    stairs_min = (tally.get("stair_ascent_min") or 0.0) + (tally.get("stair_descent_min") or 0.0)
+    return stairs_min > _MUCH_CLIMBING * (tally.get("walking_min") or 0.0)
 
 
 def _idle(series: Series) -> Series:

@@ -6,9 +6,11 @@ from typing import NamedTuple, get_args
 from zoneinfo import ZoneInfo
 
 from msgspec import Struct, field
+from msgspec.structs import replace
 
 from ...schemas.instants import from_datetime, to_datetime, to_us
 from ...schemas.results import Mode
+from .measures import USUAL, is_amount
 from .moments import episode_outcomes
 from .open_results import OpenResults
 from .outcomes import outcomes
@@ -31,6 +33,23 @@ class DayValues(Struct, frozen=True):
     def get(self, measure: str) -> float | None:
         return self.columns.get(measure, self.indicators.get(measure))
 
+    def followed_by(self, later: "DayValues") -> "DayValues":
+        """Two parts of a day. What would need the first one's bouts is left out. Indicators are the larger's."""
+        parts, columns = (self, later), {}
+        for name in later.columns:
+            known = [(value, part) for part in parts if (value := part.get(name)) is not None]
+            if is_amount(name) or name.endswith("wear_h"):
+                columns[name] = sum(value for value, _ in known) if known else None
+            elif name in USUAL and (n_bouts := sum(part.get("n_bouts_over_10s") or 0 for _, part in known)):
+                columns[name] = sum(value * (part.get("n_bouts_over_10s") or 0) for value, part in known) / n_bouts
+            else:
+                columns[name] = known[0][0] if len(known) == 1 else None
+        larger = max(parts, key=lambda part: part.get("n_strides") or 0)
+        wear_by_site = dict(self.basis.wear_by_site)
+        for site, hours in later.basis.wear_by_site.items():
+            wear_by_site[site] = wear_by_site.get(site, 0.0) + hours
+        return DayValues(columns, larger.indicators, replace(larger.basis, wear_by_site=wear_by_site))
+
 
 class DayRevision(NamedTuple):
     """One state of a day."""
@@ -49,6 +68,7 @@ class _Open(Struct):
     day: date
     start_us: int
     tally: DayValues | None = None
+    archived: DayValues | None = None  # Its numbers up to `healed_us`, where the results themselves were lost.
 
 
 class DayCutter(Struct):
@@ -89,6 +109,11 @@ class DayCutter(Struct):
         self.closed_day, self.open = day, None
         self.closed_us = self.written_us = self.healed_us = end_us
 
+    def go_on_within(self, day: date, start_us: int, until_us: int, tally: DayValues) -> None:
+        """Add what comes to a day of which only the numbers are left."""
+        self.open = _Open(day, start_us, tally, tally)
+        self.written_us, self.healed_us = max(self.written_us, until_us), until_us
+
     def _current(self, zone: ZoneInfo) -> _Open | None:
         if self.open or (first_us := self.ledger.first_us) is None:
             return self.open
@@ -104,7 +129,10 @@ class DayCutter(Struct):
         self.written_us = until_us
         morning_us, evening_us = (local_us(current.day, zone, hour) for hour in _DAYTIME_H)
         daytime_us = max(current.start_us, morning_us), min(until_us, evening_us)
-        if tally := self._tally(current.start_us, until_us, daytime_us):
+        tally = self._tally(current.start_us, until_us, daytime_us)
+        if current.archived:
+            tally = current.archived.followed_by(tally) if tally else current.archived
+        if tally:
             self.open, current.tally = current, tally
         end_us, is_evening = self._end_us(current, zone), until_us >= evening_us
         return DayRevision(current.day, current.start_us, end_us, until_us, False, is_evening, tally, Trace())

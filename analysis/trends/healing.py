@@ -15,6 +15,7 @@ from ...schemas.instants import MAX_TIME_US, MIN_TIME_US, from_datetime, to_date
 from ...schemas.results import Result
 from .day_cutter import ONE_DAY, DayCutter, local_us
 from .kept_days import KeptDay, Published, is_valid
+from .signs import Trace
 from .spans import FOREVER_US, NEVER_US
 from .state import TrendState
 
@@ -52,11 +53,23 @@ def digest_of(state: TrendState, start_us: int, end_us: int | None) -> bytes:
 
 
 def heal(state: TrendState, link: Replacement, settings: AlertSettings) -> list[Result]:
+    state.alerts.era = max(state.alerts.era + 1, link.time_us)
+    state.mixed_until_us = NEVER_US if link.is_last else link.time_us + _LONGEST_HEALING_US
+    # One without a span only says that the healing is over.
+    out = _replace_span(state, link, settings) if link.trends or link.start_us < link.end_us else []
+    if link.is_last:
+        rules = settings.rules(state.cohort)
+        state.find_last_valid_day(settings)
+        out += state.alerts.follow_changes(state.who, link.time_us, state.history.baselines, rules, is_healed=True)
+        faults = _unfinished(state).faults_after(state.history.carried.faults)
+        out += state.alerts.heal_faults(state.who, link.time_us, faults, rules)
+    return out
+
+
+def _replace_span(state: TrendState, link: Replacement, settings: AlertSettings) -> list[Result]:
     digest = snapshots.load(zlib.decompress(link.trends), Digest) if link.trends else Digest()
     state.units |= digest.units
     state.history.was_healed = True
-    state.alerts.era = max(state.alerts.era + 1, link.time_us)
-    state.mixed_until_us = link.time_us + _LONGEST_HEALING_US
     zones = [*(day.timezone for day in digest.days), digest.timezone or state.timezone, state.timezone]
     first = min([_date_at(link.start_us, zones), *(day.day for day in digest.days)])
     if link.is_open:
@@ -72,26 +85,25 @@ def heal(state: TrendState, link: Replacement, settings: AlertSettings) -> list[
     days = {day.day: day.emptied() for day in _replaced(state, first, last, *span)}
     for day in digest.days:
         days[day.day] = replace(day, is_valid=is_valid(day.tally, state.origin, settings.rules(day.cohort)))
+    if link.is_open:
+        out += _take_up_present(state, link, present, digest.timezone)
+        days |= {day.day: day for day in _catch_up(state, days, settings)}
     out += state.history.revise(days.values(), state.origin, settings)
     if link.is_open:
-        out += _take_up_present(state, link, present, digest.timezone, settings)
+        out += _bring_resets_back(state, settings)
     elif not state.record and digest.days:
         state.cohort, state.timezone = digest.days[-1].cohort, digest.days[-1].timezone
     out += _describe(state, link, settings)
 
-    unfinished = state.diary.ledger.trace(state.diary.closed_us, FOREVER_US)
-    rules = settings.rules(state.cohort)
-    if rules.falls:
-        falls = [fall for trace in (*(day.trace for day in digest.days), unfinished) for fall in trace.falls]
-        falls = [fall for fall in falls if span[0] <= fall[0] < span[1]]
+    if settings.rules(state.cohort).falls:
+        traces = [*(day.trace for day in digest.days), _unfinished(state)]
+        falls = [fall for trace in traces for fall in trace.falls if span[0] <= fall[0] < span[1]]
         out += state.alerts.heal_falls(state.who, link.time_us, span, falls, state.last_us)
-    if link.is_last:
-        state.mixed_until_us = NEVER_US
-        state.find_last_valid_day(settings)
-        out += state.alerts.follow_changes(state.who, link.time_us, state.history.baselines, rules, is_healed=True)
-        faults = unfinished.faults_after(state.history.carried.faults)
-        out += state.alerts.heal_faults(state.who, link.time_us, faults, rules)
     return out
+
+
+def _unfinished(state: TrendState) -> Trace:
+    return state.diary.ledger.trace(state.diary.closed_us, FOREVER_US)
 
 
 def _date_at(midnight_us: int, zones: list[str]) -> date:
@@ -151,35 +163,52 @@ def _take_up_cutter(
     return []
 
 
-def _take_up_present(
-    state: TrendState, link: Replacement, present: Present, timezone: str | None, settings: AlertSettings
-) -> list[Result]:
+def _take_up_present(state: TrendState, link: Replacement, present: Present, timezone: str | None) -> list[Result]:
     out: list[Result] = []
     if timezone:
         state.cohort, state.timezone = present.cohort, timezone
-    last_us = max(present.last_us, _seen(state, backwards=True))
+    earlier = (day.trace.seen for day in state.history.days(backwards=True) if day.start_us < link.start_us)
+    last_us = max(present.last_us, next((seen[1] for seen in earlier if seen and seen[1] < link.start_us), NEVER_US))
+    last_us = max([last_us, *(stop_us - 1 for _, stop_us in state.diary.ledger.signs.seen)])
     if last_us == NEVER_US and state.record and from_datetime(state.record.first_seen) < link.start_us:
         last_us = min(state.last_us, link.start_us - 1)  # Its days are older than the history.
-    if last_us > state.last_us:
+    if is_newer := last_us > state.last_us:
         state.heard_us = link.time_us
         out += [state.alerts.hear_again(state.who, link.time_us)] if state.alerts.is_silent else []
     elif last_us == NEVER_US and state.alerts.is_silent:
         out.append(state.alerts.stop_listening(state.who, link.time_us))
-    # The healer knows of no review. If one had found the subject quiet, the next will again.
-    state.last_us, state.is_flushed, state.seems_quiet = last_us, present.is_flushed, False
-
-    history = state.history  # A reset must not wait for the day that a wrong clock had reached.
-    latest = [max(reset.time, to_datetime(max(last_us, MIN_TIME_US))) for reset in history.resets]
-    if early := [
-        time for reset, time in zip(history.resets, latest, strict=True) if time < (reset.learns_after or time)
-    ]:
-        history.resets = [
-            replace(reset, learns_after=min(time, reset.learns_after or time))
-            for reset, time in zip(history.resets, latest, strict=True)
-        ]
-        since = min(early).date() - ONE_DAY
-        out += history.fold_again(since, since, state.origin, settings)
+    is_still_quiet = state.is_flushed and not is_newer  # The healer knows of no review.
+    state.last_us, state.is_flushed = last_us, present.is_flushed or is_still_quiet
+    state.seems_quiet = is_still_quiet and not present.is_flushed
     return out
+
+
+def _catch_up(state: TrendState, healed: dict[date, KeptDay], settings: AlertSettings) -> list[KeptDay]:
+    """The open day as far as a review had shown it. Without this it would lose its row, and an alert its last day."""
+    zone, until_us, pages = state.who.zone, state.last_us + 1, []
+    shown = next(state.history.days(day, day), None) if (day := state.history.open_day) else None
+    if state.seems_quiet:
+        pages = [*state.diary.advance(state.last_us, zone), *state.diary.so_far(until_us, zone)]
+    elif shown and not state.is_flushed and shown.until_us > state.diary.written_us:
+        pages = [*state.diary.so_far(min(shown.until_us, until_us), zone)]
+    days = []
+    for page in pages:
+        was_settled = shown and shown.day == page.day and shown.settled
+        is_over = was_settled or state.origin.setting == "treadmill" or (state.seems_quiet and page.is_evening)
+        earlier = healed[page.day].settled if page.day in healed else None
+        settled = (page.tally, page.until_us) if page.tally and is_over else earlier
+        days.append(replace(state.kept(page, settings), settled=None if page.is_complete else settled))
+    return days
+
+
+def _bring_resets_back(state: TrendState, settings: AlertSettings) -> list[Result]:
+    """A reset must not wait for the day that a wrong clock had reached."""
+    resets, last, moved = state.history.resets, to_datetime(max(state.last_us, MIN_TIME_US)), []
+    for place, reset in enumerate(resets):
+        if reset.learns_after and reset.learns_after > (latest := max(reset.time, last)):
+            resets[place] = replace(reset, learns_after=latest)
+            moved.append(latest.date() - ONE_DAY)
+    return [*state.history.fold_again(min(moved), min(moved), state.origin, settings)] if moved else []
 
 
 def _seen(state: TrendState, *, backwards: bool) -> int:

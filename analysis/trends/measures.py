@@ -30,6 +30,7 @@ _COLUMN_UNITS = {"mps": "m/s", "m": "m", "spm": "steps/min", "s": "s", "min": "m
 _COLUMN_UNITS |= {"deg": "deg", "dps": "deg/s"}
 _NO_MEASURES = {*Record.__struct_fields__, "revision", "start", "time", "valid", "empty", "indicators"}
 COLUMNS = sorted(set(Day.__struct_fields__) & set(Week.__struct_fields__) - _NO_MEASURES)
+USUAL = ("speed_mps", "stride_length_m", "cadence_spm")  # Of level strides.
 _DEFAULT_UNITS = {"variability_cv": "%"}  # Of the indicators that are watched by default.
 
 

@@ -25,17 +25,21 @@ from gaitstream.agents.runtime.metrics import Metrics
 from gaitstream.agents.runtime.outbox import Delivery, Outbox
 from gaitstream.agents.trend import TrendStage
 from gaitstream.agents.webhook import Webhook
+from gaitstream.analysis.trends.backfill import history_from
 from gaitstream.analysis.trends.day_cutter import DayCutter
 from gaitstream.recordings.alert_settings import read_alert_settings
 from gaitstream.schemas import InputError, Profile, encode_message
 from gaitstream.schemas.alert_settings import AlertSettings, Change
-from gaitstream.schemas.chain import Batch, EncodedResult, Review
+from gaitstream.schemas.chain import Backfill, Batch, EncodedResult, Review
 from gaitstream.schemas.controls import Acknowledge, Erase
 from gaitstream.schemas.instants import to_us
+from gaitstream.schemas.results import Origin
 from gaitstream.schemas.settings import WorkerSettings
 from gaitstream.streams.controls import send_control
 from gaitstream.streams.simulator import Simulation, Walker
+from support.days import at
 from support.engine import analyse, messages_of
+from support.healing_days import daily, replacement, run
 from support.service import comparable, eventually, on_topics, publish, server
 
 ROWS = Simulation(Walker(), ["insole"], duration_s=20).rows()
@@ -132,6 +136,29 @@ def test_a_failure_in_the_trends_is_rejected_and_no_row_is_lost(monkeypatch):
     outbox = hand(open_stage(TrendStage), links)
     assert [one.reason for one in outbox.rejections] == ["analysis_error"]
     assert {link for link in links if isinstance(link, EncodedResult)} <= set(outbox.onward)
+
+
+def test_a_replacement_goes_on_before_its_rows_and_an_empty_one_brings_nobody_back():
+    stage, empty = open_stage(TrendStage), replacement(run([]).engine, at(0), None)
+    nothing = Backfill("p1", "wearable", history_from(Origin("p1", "wearable"), [], [], [], []))
+    assert hand(stage, [nothing, empty]).onward == [msgspec.structs.replace(empty, trends=b"")]
+    assert stage.checkpoint(1) == {"p1/wearable": None}
+    first, *rows = hand(stage, [replacement(run(daily([1.0])).engine, at(0), at(1))]).onward
+    assert (first.trends, [row.table for row in rows]) == (b"", ["days", "weeks", "subjects"])
+
+
+def test_a_past_week_is_stored_once_and_goes_with_an_erasure():
+    uploads, stage = daily([1.0] * 80), open_stage(TrendStage)
+    hand(stage, [replacement(run(uploads).engine, at(0), None)])
+    stored = stage.checkpoint(1)
+    assert len(stored) == 12
+    assert len(stored["p1/wearable"]) < 12_000
+
+    successor = open_stage(TrendStage, snapshots=stored)
+    assert not hand(successor, [replacement(run(uploads[:2]).engine, at(0), at(1))]).results
+    assert list(successor.checkpoint(2)) == ["p1/wearable"]
+    hand(successor, [Erase(subject="p1", setting="wearable")])
+    assert successor.checkpoint(3) == dict.fromkeys(stored)
 
 
 def test_the_documented_settings_load_and_a_cohort_inherits_the_defaults(tmp_path):

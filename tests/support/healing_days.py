@@ -68,7 +68,15 @@ def heal(person, uploads, first, stop=None, *, is_last=True, now=NOW):
     start, end = midnight(first, person.timezone), None if stop is None else midnight(stop, person.timezone)
     within = [one for one in uploads if one.end > start - timedelta(hours=1) and not (end and one.start >= end)]
     fresh = run(within, timezone=person.timezone, cohort=person.cohort).engine
-    link = Replacement(
+    return replace_days(person, fresh, start, end, is_last=is_last, now=now)
+
+
+def replace_days(person, fresh, start, end, *, is_last=True, now=NOW):
+    return feed(person, replacement(fresh, start, end, is_last=is_last, now=now), now)
+
+
+def replacement(fresh, start, end, *, is_last=True, now=NOW):
+    return Replacement(
         subject="p1",
         setting="wearable",
         generation=1,
@@ -80,7 +88,6 @@ def heal(person, uploads, first, stop=None, *, is_last=True, now=NOW):
         is_last=is_last,
         trends=fresh.digest(from_datetime(start), end and from_datetime(end)),
     )
-    return feed(person, link, now)
 
 
 def backfill(person, rows):

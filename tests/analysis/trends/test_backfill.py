@@ -1,26 +1,20 @@
 """An engine that lacks its history takes it from the archive."""
 
-import zlib
-from pathlib import Path
-
-import msgspec
 import pytest
 
-from gaitstream.analysis.trends.engine import TrendEngine
 from gaitstream.schemas.controls import Acknowledge, ResetBaseline
-from gaitstream.schemas.results import TABLES
 from gaitstream.schemas.trends import read_actions
 from support.days import Person, at
-from support.healing_days import backfill, daily, heal, open_alerts, outcome
+from support.healing_days import Upload, backfill, daily, heal, open_alerts, outcome, replace_days, run
+from support.released_trends import released_person
 
 SPEEDS_MPS = [1.2] * 3 + [1.0, 1.02, 0.98, 1.01, 0.99, 1.03, 0.97, 1.0, 1.0] + [0.8] * 5
 SIGNED = {"subject": "p1", "setting": "wearable", "by": "dr-a", "note": "Phoned"}
 LATER = daily([0.8, 0.8, 1.0], first=17)
-RELEASED = Path(__file__).with_name("released.msgpack.zlib")
 
 
 def lived(speeds_mps=SPEEDS_MPS):
-    """With a reset, and an acknowledged alert. Release 0.1.0 made `released.msgpack.zlib` of the same calls."""
+    """With a reset, and an acknowledged alert."""
     person = Person(cohort="pd")
     for day, speed_mps in enumerate(speeds_mps):
         person.live(day, speed_mps)
@@ -38,10 +32,7 @@ def go_on(person):
 
 @pytest.fixture
 def released():
-    stored, person = msgspec.msgpack.decode(zlib.decompress(RELEASED.read_bytes())), Person(cohort="pd")
-    person.engine = TrendEngine.restore(stored["snapshot"])
-    person.rows = [msgspec.json.decode(text, type=TABLES[table]) for table, text in stored["rows"]]
-    return person
+    return released_person()
 
 
 def judgement(person):
@@ -103,3 +94,38 @@ def test_a_released_subjects_old_day_heals(released):
         k: v for k, v in expected.items() if k[0] != "weeks"
     }
     assert [(one.alert_id, one.state) for one in open_alerts(released)] == [(alert.alert_id, "acknowledged")]
+
+
+@pytest.mark.parametrize("is_backfill_first", [True, False])
+def test_the_day_on_which_kafka_was_lost_keeps_its_morning(is_backfill_first):
+    morning, evening = Upload(at(0, 7), 6, 1.0), Upload(at(0, 14), 7, 0.8)
+    archived, person = run([morning]).rows, Person()
+    if is_backfill_first:
+        backfill(person, archived)
+        morning.play(person)  # It is sent again.
+    evening._replace(is_ended=False, hours=0.2).play(person)
+    backfill(person, archived)
+    person.wear(evening.start, evening.end)
+    person.pulse(evening.end)
+    person.end()
+    (day,), (whole,) = person.days, run([morning, evening]).days
+    assert (day.steps, day.wear_h, day.speed_mps, day.valid) == (whole.steps, 13, pytest.approx(0.9), True)
+    assert day.revision > max(row.revision for row in archived if row.table == "days")
+
+
+def test_an_acknowledged_fault_outlasts_the_healing_of_a_later_day_until_a_bout_clears_it():
+    uploads, person = [Upload(at(0, 7), is_faulty=True)], Person()
+    lost = run(uploads)
+    lost.feed(Acknowledge(**SIGNED, time=at(0, 22), alert_id=lost.table("alerts")[0].alert_id))
+    fresh = Person()
+    for one in (lost, fresh):
+        one.pulse(at(1, 7), began=at(1, 7))
+        one.wear(at(1, 7), at(1, 8))
+        one.pulse(at(1, 8))
+        one.end()
+    person.rows = list(lost.rows)
+    backfill(person, lost.rows)
+    replace_days(person, fresh.engine, at(1), None)
+    assert open_alerts(person) == open_alerts(lost) != []
+    heal(person, daily([1.0], first=2), 2)
+    assert not open_alerts(person)

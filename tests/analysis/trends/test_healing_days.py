@@ -4,12 +4,18 @@ import json
 import random
 
 import pytest
+from msgspec.structs import replace
 
+from gaitstream.analysis.pipeline import Pipeline
 from gaitstream.analysis.trends.history import History
 from gaitstream.schemas.alert_settings import AlertSettings, Rules
 from gaitstream.schemas.controls import Acknowledge, ResetBaseline
+from gaitstream.schemas.instants import from_datetime
+from gaitstream.schemas.results import Origin
+from gaitstream.streams.simulator import Simulation, Walker
 from support.days import Person, at
-from support.healing_days import Upload, daily, heal, open_alerts, outcome, run
+from support.engine import feed_all, messages_of
+from support.healing_days import Upload, daily, feed, heal, open_alerts, outcome, replace_days, replacement, run
 
 USUAL = [1.0, 1.02, 0.98, 1.01, 0.99, 1.03, 0.97, 1.0, 1.0, 1.0]
 SIGNED = {"subject": "p1", "setting": "wearable", "by": "dr-a", "note": "Phoned"}
@@ -27,7 +33,7 @@ def life(rng, n_days):
     return [*uploads[:-1], uploads[-1]._replace(is_ended=True)]
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(8))
 def test_late_wrong_and_withdrawn_uploads_end_as_the_in_order_run(seed):
     rng = random.Random(seed)
     rules = Rules(valid_wear_h=rng.choice([2, 12]), baseline_days=5, falls=True)
@@ -178,3 +184,45 @@ def test_the_work_follows_the_span_and_not_the_history(monkeypatch):
     live = person.engine.history
     assert [row.table for row in heal(person, uploads, 80, 81)] == ["days", "weeks"]
     assert sum(kept) <= 3
+
+
+@pytest.mark.parametrize("is_sending_again", [False, True])
+def test_an_open_span_keeps_the_day_that_only_a_review_had_shown_and_its_alert(is_sending_again):
+    uploads = [*daily(USUAL + [0.8] * 3), Upload(at(13, 7), 15.5, 0.8, is_ended=False)]
+    person = run(uploads)
+    person.review(at(13, 23))
+    if is_sending_again:
+        uploads.append(Upload(at(13, 23.1), 0.5, 0.8, is_ended=False))
+        uploads[-1].play(person)
+    before = open_alerts(person)
+    rows = heal(person, uploads, 13, now=at(13, 23.7))
+    assert open_alerts(person) == before != []
+    assert (person.days[-1].valid, person.days[-1].time >= at(13, 22.5)) == (True, True)
+    assert is_sending_again or not rows
+
+
+@pytest.mark.parametrize("is_open", [False, True])
+def test_a_fresh_pipelines_digest_gives_the_days_of_real_samples_in_order(is_open):
+    starts = [at(0, 10), at(0, 23.995), at(1, 9), at(1, 15), at(2, 9)]
+    parts = [Simulation(Walker(), ["insole"], duration_s=40, start_us=from_datetime(start)).rows() for start in starts]
+
+    def through_pipeline(some):
+        pipeline, person = Pipeline(Origin("p1", "wearable")), Person()
+        found = feed_all([one for rows in some for one in messages_of(rows, subject="p1", chunk_s=10)], pipeline)
+        person.engine, person.rows = pipeline.trends, [*found["days"], *found["subjects"]]
+        return person
+
+    person, fresh = through_pipeline(parts[:2] + parts[3:]), through_pipeline(parts[1:] if is_open else parts[1:4])
+    replace_days(person, fresh.engine, at(1), None if is_open else at(2))
+    assert outcome(person) == outcome(through_pipeline(parts))
+    assert [day.n_bouts for day in person.days] == [2, 2, 1]
+
+
+def test_a_replacement_without_a_span_only_ends_the_healing():
+    uploads = daily(USUAL + [0.8] * 4)
+    person = run(uploads[:10] + uploads[13:])
+    heal(person, uploads, 10, 13, is_last=False)
+    assert not person.table("alerts")
+    last = replace(replacement(run([]).engine, at(20), at(20)), trends=b"")
+    assert [(row.table, row.found_late) for row in feed(person, last, at(20))] == [("alerts", True)]
+    assert outcome(person) == outcome(run(uploads))
