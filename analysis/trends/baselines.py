@@ -15,7 +15,7 @@ from .watch import Shift, Watch
 LAPSE_DAYS = 28  # Valid days without a comparable value, after which a change is no longer known to last.
 _USUAL_WEAR_DAYS = 28
 _LEAST_WEAR = 0.8  # Of the usual. It is what the default rule for a valid day allows: 12 of 15 hours.
-# Release 0.1.0 counted stairs in the usual pace. At half the speed, this share lowers it by half the change that matters.
+# Release 0.1.0 counted stairs in the usual pace. At half the speed, this share of the time lowers it by 5%.
 _MUCH_CLIMBING = 0.1
 
 Lapse = Literal["redefined", "not_measured"]
