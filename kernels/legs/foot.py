@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from ..compiled import Floats, Record, kernel
 from ..grid import CELL_S, GRID_HZ
-from .footfall import MIN_TURN_DEG, Movement, judge_movement, slap_start
+from .footfall import MIN_TURN_DEG, Movement, is_touch, judge_movement, slap_start
 from .history import RING, SMOOTH, acc_at, gyro_at, remember, resting_acc, smooth_unrest_radps
 from .inner import inner
 from .shape import describe_swing
@@ -21,7 +21,6 @@ from .steps import MAX_CONTACT_DELAY, MIN_STRIDE, UNMEASURED, report, room_for_s
 from .swings import (
     LOOK_AHEAD,
     MIN_LOOK_AHEAD,
-    SAME_WALK,
     follow_axis,
     judge_lobe,
     lobe_ends,
@@ -35,10 +34,12 @@ from .vectors import IDENTITY, ZERO, across, add, dot, load, norm, rotate, scale
 _REST_RADPS = 0.6  # A flat foot is several times calmer than this, and a swinging one never is.
 _REST_SHARE_OF_PEAK = 0.1  # A brisk walk shakes the foot even when it is flat.
 _MAX_LANDED_RADPS = 2.5  # The calmest instant after a landing serves as a rest up to here.
+_MAX_LAST_REST_RADPS = 1.2  # Where the signal stops, and nothing can confirm it.
 _BETTER_REST_SHARE = 0.5  # A rest this much calmer than the one that a movement set off from ends it at once.
 _SETTLE = GRID_HZ // 20  # A rest is taken once it has got no calmer for this long.
 _SURE_REST = GRID_HZ // 8  # No foot glides through the air this calmly for this long.
 _MAX_LANDING = 2 * GRID_HZ // 5  # The longest wait for a rest that still reports the contact in time.
+_MAX_HOVERING_MPS = 1.5  # The peak speed of a swing so careful that it may halt before it comes down.
 _LANDING_SHARE, _FLYING_SHARE = 0.5, 0.8  # Of the peak speed.
 _MIN_SWING_SPEED_MPS = 0.4  # Slower than this is drift, or a heel rising.
 _MIN_DROP_MPS, _MIN_DROP_MPS2 = 0.4, 2.5  # Drift may feign that speed, but not an acceleration as well.
@@ -52,6 +53,7 @@ _SLAP = GRID_HZ // 8  # The toes are coming down fastest within this of a heel s
 
 _TO_AND_FRO = 3 * GRID_HZ  # The longest stride.
 _MAX_REVERSED_COSINE = -0.7  # 135 degrees.
+_MAX_UNDOING = 3.0  # Times the last movement's length. A stride does not undo a shuffle backwards.
 
 FOOT = np.dtype(
     [
@@ -73,7 +75,7 @@ FOOT = np.dtype(
         ("judged_from", "i8"),
         ("judged_to", "i8"),
         ("last_move", "f8"),
-        ("last_direction", "f8", (3,)),
+        ("last_direction", "f8", (3,)),  # As long as that movement.
         ("last_turn_deg", "f8"),
         ("level_up", "f8", (3,)),  # See `ground_slope_deg`.
     ]
@@ -112,23 +114,32 @@ def _set_off(s: Record, h: Record, index: int) -> None:
 
 
 @inner
-def _has_settled(s: Record, index: int, unrest_radps: float, is_dropping: bool) -> bool:
+def _has_settled(s: Record, h: Record, index: int, unrest_radps: float, is_dropping: bool) -> bool:
     """Whether the movement is over. If so, it ended at `s.calmest`."""
     s.peak_radps = max(s.peak_radps, unrest_radps)
     if is_dropping and (s.landed < 0 or index - s.landed < _MAX_LANDING):
         s.n_calm, s.calmest_radps = 0, math.inf  # Over a stair the foot stops going forward, and is calm in the air.
         return False
+    may_hover = s.landed >= 0 and s.peak_mps < _MAX_HOVERING_MPS and not is_touch(h, s.landed)
+    if may_hover and is_touch(h, index):
+        s.landed, s.calmest_radps, may_hover = index, math.inf, False
     is_calm = unrest_radps < max(_REST_RADPS, _REST_SHARE_OF_PEAK * s.peak_radps)
     s.n_calm = s.n_calm + 1 if is_calm else 0
     if unrest_radps < s.calmest_radps or (s.landed < 0 and s.n_calm <= 1):
         s.calmest, s.calmest_radps = index, unrest_radps
     if s.calmest == index and unrest_radps < min(_REST_RADPS, _BETTER_REST_SHARE * s.anchor_radps):
         return True
-    if s.landed >= 0 and index - s.landed >= _MAX_LANDING:
+    if s.landed >= 0 and index - s.landed >= (2 if may_hover else 1) * _MAX_LANDING:
         return bool(s.calmest_radps < _MAX_LANDED_RADPS)
     if s.landed >= 0:
         return bool(s.n_calm > 0 and index - s.calmest >= _SETTLE)
     return bool(s.n_calm >= _SURE_REST)
+
+
+@inner
+def _end_movement(s: Record) -> int:
+    first, s.anchor, s.anchor_radps, s.is_moving = s.anchor, s.calmest, s.calmest_radps, False
+    return int(first) if s.anchor - first >= _MIN_MOVEMENT else -1
 
 
 @inner
@@ -149,20 +160,30 @@ def _movement_start(s: Record, h: Record, index: int) -> int:
     if index - s.anchor > _MAX_MOVEMENT:
         s.anchor, s.is_moving = -1, False
         return -1
-    if not _has_settled(s, index, unrest_radps, _follow(s, h, index)):
+    if not _has_settled(s, h, index, unrest_radps, _follow(s, h, index)):
         return -1
-    first, s.anchor, s.anchor_radps, s.is_moving = s.anchor, s.calmest, s.calmest_radps, False
-    return int(first) if s.anchor - first >= _MIN_MOVEMENT else -1
+    return _end_movement(s)
+
+
+@inner
+def _cut_short(s: Record) -> int:
+    """As `_movement_start`, where the signal stops. A foot that has come to rest by then has made its step."""
+    if not (s.is_moving and (s.landed >= 0 or s.n_calm > 0) and s.calmest_radps < _MAX_LAST_REST_RADPS):
+        return -1
+    return _end_movement(s)
 
 
 @inner
 def _goes_back(s: Record, move: Movement) -> bool:
     """Whether a movement undoes the last one with no turn, as the foot of someone seated does."""
-    cosine = dot(move.direction_before, load(s.last_direction))
-    is_reversed = move.contact - s.last_move < _TO_AND_FRO and cosine < _MAX_REVERSED_COSINE
+    shift, last_shift = move.shift_before, load(s.last_direction)
+    is_opposed = dot(unit(shift), unit(last_shift)) < _MAX_REVERSED_COSINE
+    is_reversed = (
+        move.contact - s.last_move < _TO_AND_FRO and is_opposed and norm(shift) < _MAX_UNDOING * norm(last_shift)
+    )
     is_turning = max(abs(move.travel.turn_deg), abs(s.last_turn_deg)) > MIN_TURN_DEG
     s.last_move, s.last_turn_deg = move.contact, move.travel.turn_deg
-    store(s.last_direction, move.direction_after)
+    store(s.last_direction, move.shift_after)
     return bool(is_reversed and not is_turning)
 
 
@@ -184,19 +205,19 @@ def foot_steps(
         has_data = remember(h, acc, gyro, row)
         if has_data:
             follow_axis(w, gyro_at(h, now), ZERO)
-            first = _movement_start(s, h, now - SMOOTH)
-            if first >= 0:
-                s.judged_from, s.judged_to = first, s.anchor
-                move = judge_movement(h, first, s.anchor, first - w.last_contact < SAME_WALK)
-                is_step = not math.isnan(move.contact) and not _goes_back(s, move)
-                if is_step and move.contact - w.last_contact >= MIN_STRIDE and now - move.contact <= MAX_CONTACT_DELAY:
-                    step, axis, travel = steps[n_steps], move.pitch_axis, move.travel
-                    report(step, move.toe_off, move.contact, travel, origin, start + row)
-                    describe_swing(step["shape"], h, w.last_contact, move.toe_off, move.contact, _SLAP, axis, travel)
-                    up_before, up = unit(resting_acc(h, first)), unit(resting_acc(h, s.anchor))
-                    step["slope_deg"] = ground_slope_deg(s, up_before, up, axis, travel)
-                    note_swing(w, move.contact, axis, move.swing_radps)
-                    n_steps += 1
+        first = _movement_start(s, h, now - SMOOTH) if has_data else _cut_short(s)
+        if first >= 0:
+            s.judged_from, s.judged_to = first, s.anchor
+            move = judge_movement(h, first, s.anchor, first - w.last_contact, now - MAX_CONTACT_DELAY)
+            is_step = not math.isnan(move.contact) and not _goes_back(s, move)
+            if is_step and move.contact - w.last_contact >= MIN_STRIDE:
+                step, axis, travel = steps[n_steps], move.pitch_axis, move.travel
+                report(step, move.toe_off, move.contact, travel, origin, start + row)
+                describe_swing(step["shape"], h, w.last_contact, move.toe_off, move.contact, _SLAP, axis, travel)
+                up_before, up = unit(resting_acc(h, first)), unit(resting_acc(h, s.anchor))
+                step["slope_deg"] = ground_slope_deg(s, up_before, up, axis, travel)
+                note_swing(w, move.contact, axis, move.swing_radps)
+                n_steps += 1
         for index in range(max(2 * SMOOTH, now - LOOK_AHEAD), now + 1 - (LOOK_AHEAD if has_data else MIN_LOOK_AHEAD)):
             if not lobe_ends(w, h, index) or s.judged_from <= index <= s.judged_to + _SLAP:
                 continue

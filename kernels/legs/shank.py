@@ -11,9 +11,10 @@ from numpy.typing import NDArray
 
 from ..compiled import Floats, Record, kernel
 from ..grid import CELL_S, GRID_HZ
-from .history import GRAVITY_MPS2, SMOOTH, acc_at, gyro_at, oldest, remember, smooth_acc, smooth_unrest_radps
+from .history import GRAVITY_MPS2, SMOOTH, acc_at, gyro_at, oldest, remember, smooth_acc
 from .inner import inner
 from .shape import describe_swing
+from .stance import HEEL_RISE, LOADING, calmest, is_gait, swung_rad
 from .steps import UNMEASURED, Travel, report, room_for_steps
 from .strapdown import attitude_at, attitudes, clipped_cells, displacement, gained_velocities, remove_drift
 from .swings import LOOK_AHEAD, MIN_LOOK_AHEAD, follow_axis, judge_lobe, lobe_ends, note_swing, rates_about, start_over
@@ -25,8 +26,6 @@ _LANDED_SLOPE_SHARE = 0.4  # Of the steepest fall so far.
 _DESCRIBED = 9 * GRID_HZ // 25  # Of the stance after a swing. It has been seen by the time of the report.
 _UPRIGHT_GAIN = CELL_S / 1.0  # A mean over about a stride.
 
-_LOADING = GRID_HZ // 8  # From contact until the foot is flat.
-_HEEL_RISE = GRID_HZ // 6  # The heel is up for at least this long before toe-off.
 _HEEL_RISE_SHARE = 0.4  # Of the stance.
 _MAX_STANCE = GRID_HZ  # How far before toe-off a pivot is looked for.
 _MAX_PIVOT_RADPS = 3.0  # Faster than this it is a run, and the foot is never flat for long.
@@ -34,6 +33,8 @@ _MAX_ERROR_MPS = 0.8  # Only the vertical part of the error can be seen.
 _MAX_CLIPPED = GRID_HZ // 20  # The tip of an impact may be lost, but not a swing.
 _MIN_LENGTH_M = 0.1  # Under the shortest stride, since a first or last step is half of one.
 _MAX_BACKWARD_COSINE = -0.5  # A lobe that swings the ankle against its travel is a stance, not a swing.
+# A straight, level stride is about 1.1 m for each radian of swing. An ankle that goes much further had no stance.
+_REACH_M, _REACH_M_PER_RAD, _MIN_STAIR_M, _MIN_TURN_DEG = 0.2, 1.5, 0.12, 25.0
 
 _USUAL_LEVER_M = 0.2  # Half-way up an adult's shank.
 _MIN_LEVER_M, _MAX_LEVER_M = 0.03, 0.45  # From the ankle to the knee.
@@ -64,17 +65,6 @@ def _contact(h: Record, axis: Vector, end: int) -> float:
             return float(end - SMOOTH + at - 0.5 - ((level - fall) / (previous - fall) if previous > level else 0.0))
         previous = fall
     return float(end + _MAX_LANDING)
-
-
-@inner
-def _pivot(h: Record, first: int, stop: int) -> int:
-    """The calmest index in [first, stop), or -1 if none is calm enough."""
-    best, least = -1, _MAX_PIVOT_RADPS
-    for index in range(first, stop):
-        unrest_radps = smooth_unrest_radps(h, index)
-        if unrest_radps <= least:
-            best, least = index, unrest_radps
-    return best
 
 
 @inner
@@ -118,9 +108,10 @@ def _measure(
     """Whether a swing may have been a step, and how the ankle moved from the stance before it to the one after."""
     if math.isnan(toe_off):
         return True, UNMEASURED
-    flat = max(oldest(h) + SMOOTH, h.complete_from + SMOOTH, int(max(toe_off - _MAX_STANCE, last_contact + _LOADING)))
-    lifted = int(toe_off - max(_HEEL_RISE, _HEEL_RISE_SHARE * min(toe_off - last_contact, _MAX_STANCE)))
-    first, last = _pivot(h, flat, lifted), _pivot(h, int(contact) + _LOADING, h.n_cells - SMOOTH)
+    flat = max(oldest(h) + SMOOTH, h.complete_from + SMOOTH, int(max(toe_off - _MAX_STANCE, last_contact + LOADING)))
+    lifted = int(toe_off - max(HEEL_RISE, _HEEL_RISE_SHARE * min(toe_off - last_contact, _MAX_STANCE)))
+    first = calmest(h, flat, lifted, _MAX_PIVOT_RADPS)
+    last = calmest(h, int(contact) + LOADING, h.n_cells - SMOOTH, _MAX_PIVOT_RADPS)
     if first < 0 or last < 0:
         return True, UNMEASURED
     along = unit(across(smooth_acc(h, first), axis))
@@ -140,6 +131,8 @@ def _measure(
         return True, Travel(math.nan, math.nan, math.nan, turn_deg)
     level, rise_m, lift_m = displacement(velocities, up)
     is_step = norm(level) >= _MIN_LENGTH_M and dot(unit(level), cross(up, axis)) > _MAX_BACKWARD_COSINE
+    reach_m = _REACH_M + _REACH_M_PER_RAD * swung_rad(h, axis, int(toe_off), int(contact))
+    is_step = is_step and (norm(level) <= reach_m or abs(rise_m) > _MIN_STAIR_M or abs(turn_deg) > _MIN_TURN_DEG)
     return is_step, Travel(norm(level), rise_m, lift_m, turn_deg)
 
 
@@ -168,6 +161,8 @@ def shank_steps(
             if peak_radps == 0:
                 continue
             contact = _contact(h, axis, index)
+            if not is_gait(h, toe_off, contact, axis):
+                continue
             is_step, travel = _measure(s, h, w.last_contact, toe_off, contact, axis)
             if is_step:
                 describe_swing(steps[n_steps]["shape"], h, w.last_contact, toe_off, contact, _DESCRIBED, axis, travel)

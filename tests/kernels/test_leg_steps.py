@@ -155,3 +155,63 @@ def test_noise_with_holes_gives_only_finite_and_timely_events(part, size):
     delay_s = (steps["detected_cell"] - steps["contact_cell"]) * CELL_S
     assert ((delay_s >= 0) & (delay_s <= 0.5)).all()
     assert not (steps["toe_off_cell"] >= steps["contact_cell"]).any()
+
+
+def test_a_foot_that_halts_in_the_air_lands_when_it_comes_down():
+    lifts_s = LIFTS_S[::2]
+    touches_s = lifts_s + 0.85
+    pitch_deg = -15 * bumps(lifts_s - 0.2, 0.4) + 22 * ramps(lifts_s + 0.1, 0.75) - 22 * ramps(touches_s, 0.12)
+    z = 0.06 * (ramps(lifts_s, 0.3) - ramps(lifts_s + 0.3, 0.6))
+    steps = find("foot", *imu(x=0.3 * ramps(lifts_s, 0.5), z=z, pitch_deg=pitch_deg, yaw_deg=10 * bumps(lifts_s, 1.1)))
+    assert steps["contact_cell"] * CELL_S == pytest.approx(touches_s, abs=0.04)
+    assert steps["length_m"] == pytest.approx(0.3, abs=0.02)
+
+
+def test_a_shuffle_of_a_few_centimetres_is_a_step_during_a_walk_and_not_by_itself():
+    def contacts_s(*lengths_m):
+        x = sum(length_m * ramps(LIFTS_S[[i]], 0.3) for i, length_m in enumerate(lengths_m))
+        lifts_s = LIFTS_S[: len(lengths_m)]
+        signals = imu(x=x, z=0.01 * bumps(lifts_s, 0.3), pitch_deg=-15 * bumps(lifts_s - 0.15, 0.4))
+        return find("foot", *signals)["contact_cell"] * CELL_S
+
+    assert contacts_s(0.3, 0.04, -0.04, 0.3, 0.04)[[0, 1, -2, -1]] == pytest.approx(
+        LIFTS_S[[0, 1, 3, 4]] + 0.3, abs=0.08
+    )
+    assert not len(contacts_s(0.04, 0.04, 0.04))
+
+
+def test_a_step_that_cannot_be_measured_counts_during_a_walk_and_has_no_length():
+    acc, gyro = flat_footed(length_m=0.2)
+    lost = round((LIFTS_S[5] + SWING_S) * GRID_HZ)
+    acc[lost - 4 : lost] += 80 * acc[0] / GRAVITY_MPS2  # The landing rattles the sensor in its strap.
+    steps = find("foot", acc, gyro)
+    assert steps["contact_cell"] * CELL_S == pytest.approx(LIFTS_S + SWING_S, abs=0.08)
+    assert np.flatnonzero(np.isnan(steps["length_m"])).tolist() == [5]
+
+
+def test_the_last_step_is_reported_if_the_signal_stops_just_after_it():
+    acc, gyro = flat_footed(length_m=0.3)
+    gyro[round((LIFTS_S[-1] + SWING_S + 0.035) * GRID_HZ) :] = np.nan
+    assert find("foot", acc, gyro)["contact_cell"] * CELL_S == pytest.approx(LIFTS_S + SWING_S, abs=0.08)
+
+
+def test_gravity_shows_half_of_an_accelerometers_error_in_gain():
+    acc, gyro = flat_footed(length_m=1.0)
+    true_m, read_m = (find("foot", gain * acc, gyro)["length_m"].mean() for gain in (1.0, 1.04))
+    assert read_m / true_m == pytest.approx(1.02, abs=0.003)
+
+
+def test_hopping_gives_the_shank_no_stride():
+    hops_s = np.arange(2, 18, 0.5)
+    pitch_deg = 25 * (ramps(hops_s, 0.17) - ramps(hops_s + 0.17, 0.33)) + 2 * bumps(hops_s + 0.17, 0.07)
+    acc, gyro = imu(z=0.06 * np.sin(4 * np.pi * (T - 0.08)), pitch_deg=pitch_deg, lever=(0.0, 0.0, 0.1))
+    assert len(find("shank", np.full_like(acc, np.nan), gyro)) > 10  # By its rotation alone, it passes for gait.
+    assert not len(find("shank", acc, gyro))
+
+
+def test_a_leg_that_is_lifted_onto_a_bed_makes_no_step():
+    at_s = LIFTS_S[[3]]
+    pitch_deg = -10 * ramps(at_s - 0.3, 0.3) + 95 * ramps(at_s, 0.7) - 10 * ramps(at_s + 0.65, 0.2)
+    acc, gyro = imu(x=0.5 * ramps(at_s, 0.7), z=0.4 * ramps(at_s, 0.7), pitch_deg=pitch_deg, lever=(0.0, 0.0, 0.2))
+    assert len(find("shank", np.full_like(acc, np.nan), gyro)) == 1
+    assert not len(find("shank", acc, gyro))
