@@ -3,6 +3,7 @@
 import numpy as np
 from msgspec import Struct
 
+from .....schemas.cycles import WAVE_POINTS
 from .....schemas.findings import Finding
 from .....schemas.instants import to_us
 from ..capture import Capture
@@ -19,6 +20,7 @@ class Posture(Struct):
     left_out: list[str] = []
     watched_s: float = 0.0
     until_us: int | None = None
+    columns: list[str] = []  # Of the last wave. A marker that leaves keeps its place, so that strides stay comparable.
 
     def wave(self, capture: Capture) -> tuple[bytes | None, list[Finding]]:
         """Not smoothed. None for a stride in which a marker of the set has a gap too long to bridge."""
@@ -47,4 +49,10 @@ class Posture(Struct):
                 findings.append(Finding(view.end_us, signal.removesuffix(".pos"), "marker_left_out", detail))
         if len(self.missing_s) < _MIN_MARKERS or not self.missing_s.keys() <= read.keys():
             return None, findings
-        return capture.wave(np.hstack([read[signal] for signal in sorted(self.missing_s)])), findings
+        if (seen := capture.wave(np.hstack([read[signal] for signal in sorted(self.missing_s)]))) is None:
+            return None, findings
+        self.columns = sorted({*self.columns, *self.missing_s})
+        wave = np.full((WAVE_POINTS, len(self.columns), 3), np.nan, "<f4")
+        is_seen = [signal in self.missing_s for signal in self.columns]
+        wave[:, is_seen] = np.frombuffer(seen, "<f4").reshape(WAVE_POINTS, -1, 3)
+        return wave.tobytes(), findings
