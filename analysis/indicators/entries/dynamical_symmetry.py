@@ -9,9 +9,9 @@ from ....kernels.dynamics.smoothing import values_and_rates
 from ....kernels.dynamics.symmetry import HELD_OUT, N_SPLITS, cross_validate
 from ....schemas.cycles import WAVE_POINTS
 from ..entry import Entry, Estimate, Estimates, Output, rounded
-from ..windows.bouts import bouts_of_at_least
+from ..windows.bouts import ONE_WALK
 from ..windows.sample import Sample, WithheldError
-from .floquet import LONG_BOUT, MIN_PAIRS, WINDOW, in_one_scale, reduced
+from .floquet import MIN_PAIRS, WINDOW, in_one_scale, reduced
 from .motion import LEG_SIGNALS, inputs_of, varying
 
 _SWEEP_POINTS = 20  # A gyroscope has no angle. The turn over the last fifth of a stride stands in for it.
@@ -117,7 +117,7 @@ DYNAMICAL_SYMMETRY = Entry(
     window=WINDOW,
     modes=("level", "run"),
     both_feet=True,
-    pooling=bouts_of_at_least(LONG_BOUT),
+    pooling=ONE_WALK,
     version=2,
     compute=_symmetry,
 )

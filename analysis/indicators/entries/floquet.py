@@ -17,7 +17,7 @@ from .motion import MOTION_SENSORS, MOTION_SIGNALS, inputs_of, varying
 
 WINDOW = Window(first=100, size=250, every=SELDOM)
 MIN_PAIRS = 60  # With fewer, the noise floor in six dimensions is about as high as most multipliers.
-LONG_BOUT = 25  # Strides. The mean of a shorter one takes too much of what a map can predict.
+_LONG_BOUT = 25  # Strides. The mean of a shorter one takes too much of what a map can predict.
 _MIN_BOUT = 8  # What it takes of a multiplier is put back, which holds down to this many.
 _N_SECTIONS = 6  # Even, so that one of them lies a step after each.
 _BASE_DIMS = 6
@@ -115,8 +115,8 @@ def _orbital_stability(sample: Sample) -> Estimates:
         "floquet_max": Estimate(found.value, params | about, found.interval),
         "slow_dimension": Estimate(n_slow, {"misfits": [rounded(misfit) for misfit in misfits], **about}),
     }
-    if np.bincount(sample.bouts)[sample.bouts].mean() < LONG_BOUT:
-        why = WithheldError(f"most strides come in bouts of under {LONG_BOUT}")
+    if np.bincount(sample.bouts)[sample.bouts].mean() < _LONG_BOUT:
+        why = WithheldError(f"most strides come in bouts of under {_LONG_BOUT}")
         return estimates | {"recovery_step": why, "recovery_stride": why}
     counts = resample_counts(len(pairs), N_DRAWS, rng, PAIRS_A_BLOCK, sample.bouts[pairs[:, 0]])
     for name, n_ahead in (("recovery_step", _N_SECTIONS // 2), ("recovery_stride", _N_SECTIONS)):

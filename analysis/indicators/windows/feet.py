@@ -95,8 +95,11 @@ class Foot(Struct):
     lyapunov: LyapunovSettings = LyapunovSettings()  # Likewise.
     # At each change in the kind of sensor: the end of its first stride, and the kind. The first holds for all before.
     sources: list[tuple[int, str]] = []
+    bout: tuple[int, int] = (0, 0)  # The newest stride's `bout_us`, and how many strides have had it.
 
     def __post_init__(self) -> None:
+        if self.packed and not self.bout[1]:  # A snapshot from before that field.
+            self.bout = int(self.rows["bout_us"][-1]), len(self.rows)
         if LYAPUNOV_MEASURES[0] in self.columns and self.end_us is not None:  # A snapshot of format version 1.
             found = [self.measures(key, np.array([self.end_us])).item() for key in LYAPUNOV_MEASURES]
             self.columns = {key: column for key, column in self.columns.items() if key not in LYAPUNOV_MEASURES}
@@ -124,6 +127,10 @@ class Foot(Struct):
         is_like[1:] &= is_like[:-1] | (rows["start_us"][1:] != rows["end_us"][:-1])
         return chosen_rows(rows, is_like)
 
+    def n_in_bout(self, bout_us: int) -> int:
+        """At least as many as it has of this bout, which is the newest or the next."""
+        return self.bout[1] if bout_us == self.bout[0] else 0
+
     def _kinds(self) -> np.ndarray:
         ends_us, kinds = zip(*self.sources, strict=True)
         return np.array(kinds)[np.searchsorted(ends_us[1:], self.rows["end_us"], "right")]
@@ -132,6 +139,7 @@ class Foot(Struct):
         """Keep a stride. `spans` says of which of its measures and waves to keep how many."""
         stride, self.lyapunov = cycle.stride, cycle.lyapunov
         self.end_us = end_us = from_datetime(stride.end)
+        self.bout = cycle.bout_us, self.n_in_bout(cycle.bout_us) + 1
         row = _ROW_PACKER.pack(
             from_datetime(stride.start),
             end_us,

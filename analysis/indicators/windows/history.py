@@ -11,6 +11,7 @@ from ....schemas.cycles import Cycle
 from ....schemas.instants import from_datetime, to_us
 from ..catalogue import WALKING
 from ..entry import Entry, Gait
+from .bouts import ONE_WALK
 from .computations import Computation, computations_for, strides_kept
 from .feet import LEFT_OUT, OTHER_MODE, TURN, Foot, chosen_rows, keys_of
 from .sample import Sample, merged, own
@@ -67,7 +68,7 @@ class History(Struct):
             return  # Where the side is unknown, every step opens a stride. Every other one is the same foot's.
         ready = []
         spans: dict[str, int] = {}
-        self.keys[side] = keys_of(cycle)
+        self.keys[side], n_in_bout = keys_of(cycle), foot.n_in_bout(cycle.bout_us) + 1
         for computation in computations_for(self.keys[side], side, gait, self.group):
             if not (progress := self.progress.get(computation.key)):
                 progress = self.progress[computation.key] = Countdown(
@@ -82,8 +83,10 @@ class History(Struct):
             if progress.wait <= 0:
                 ready.append((computation, progress))
             for key in computation.reads:
-                # A wave is large, so it is kept only from when the next window can reach back to it.
-                span = computation.n_kept - max(progress.wait, 0) if key in cycle.waves else _KEPT[self.group]
+                span = _KEPT[self.group] if key in computation.needs else computation.n_kept
+                if key in cycle.waves:  # Being large, it is kept only from when the next window can reach back to it.
+                    span = computation.n_kept - max(progress.wait, 0)
+                    span = min(span, n_in_bout) if computation.entry.pooling is ONE_WALK else span
                 if span > spans.setdefault(key, 0):
                     spans[key] = span
         foot.add(cycle, _KEPT[self.group], spans)

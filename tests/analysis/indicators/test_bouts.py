@@ -133,6 +133,13 @@ def test_strides_of_unlike_sensors_share_no_window():
     assert named(restored, "variability_cv") == rows[: len(restored)]
 
 
+def test_short_bouts_keep_no_waves_for_what_needs_one_long_walk():
+    engine, waves = IndicatorEngine(ORIGIN), {"left_foot.gyro": swinging(300, np.random.default_rng(13))}
+    for cycle in cycles([1.1] * 300, waves, bout_size=15):
+        engine.feed(cycle)
+    assert len(engine.snapshot()) < 35_000  # The rows, and the waves of one bout.
+
+
 def steps(gaps_s, rng):
     """Each left step is longer than the right one by its gap, and the swings are alike."""
     n = len(gaps_s)
