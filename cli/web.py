@@ -10,7 +10,7 @@ from rich.table import Table
 
 from ..schemas.errors import InputError, suggest
 from ..schemas.settings import BROKERS, DATA_DIR, HTTP_PORT, LOOPBACK, archive_location
-from ..web.access.tokens import Role, Token, default_path, read_tokens
+from ..web.access.tokens import Role, Token, default_path, keep_closed, read_tokens
 from ..web.settings import WebOptions, WebSettings
 from . import display
 from .options import Brokers, DataDir, HttpHost, HttpPort, option
@@ -102,6 +102,8 @@ def token(
             raise InputError(f"A token needs a known --role. {suggest(role or '', roles)}")
         is_first = not path.exists()
         made, secret = create_token(path, roles[role], name, subject, cohort or ())
+        if tokens is None:
+            keep_closed(data_dir)
         display.err.print(f"Token {made.id} is in {path}. Its secret is shown only this once.", soft_wrap=True)
         if is_first:
             display.err.print("From now on, a server with this file asks everyone for a token.", soft_wrap=True)

@@ -14,7 +14,7 @@ from . import health
 from .access.guard import Caller
 from .api import actions, amendments, fleet, gateway, live, series
 from .api.openapi import describe
-from .pages import dashboard
+from .pages import dashboard, sign_in
 from .refusal import Problem, RefusalError
 from .routing import Backend, Call, Route, json_response, no_such_subject
 from .settings import WebSettings
@@ -37,14 +37,14 @@ async def _openapi(_: Call) -> web.Response:
     return json_response(describe(_API))
 
 
-ROUTES = (*_API, Route("GET", "/api/v1/openapi.json", None, _openapi), *dashboard.ROUTES)
+ROUTES = (*_API, Route("GET", "/api/v1/openapi.json", None, _openapi), *dashboard.ROUTES, *sign_in.ROUTES)
 
 
 async def _admit(backend: Backend, route: Route, request: web.Request) -> Call:
     backend.guard.check_origin(request)
     if route.needs is None:
         return Call(request, backend, _NOBODY)
-    caller = backend.guard.identify(request)
+    caller = await backend.guard.identify(request)
     if not caller.may(route.needs):
         raise RefusalError(403, f"A {caller.role} token may not do this.")
     if (subject := request.match_info.get("subject")) is None:
@@ -57,8 +57,8 @@ async def _admit(backend: Backend, route: Route, request: web.Request) -> Call:
         if caller.role != "admin" and caller.subject != subject:
             raise RefusalError(403, "This token is for another subject.")
         return Call(request, backend, caller)
-    person = await asyncio.to_thread(backend.roster.person, subject, backend.kafka.fresh_alerts)
-    is_allowed = caller.sees(person.cohort if person else None)
+    person = await asyncio.to_thread(backend.roster.person, subject, backend.kafka.fresh.unarchived())
+    is_allowed = caller.sees(backend.roster.cohort_of(subject, person))
     backend.read_log.record(request, caller, [subject], allowed=is_allowed)
     if not is_allowed:
         raise no_such_subject(subject)
@@ -99,9 +99,9 @@ def build_app(backend: Backend) -> web.Application:
             refusal = _as_refusal(error, request)
         is_page = "text/html" in request.headers.get("Accept", "") and not request.path.startswith("/api/")
         response = (
-            dashboard.refusal_page(refusal, request.path)
+            sign_in.refusal_page(refusal, request)
             if is_page
-            else json_response(Problem(str(refusal)), refusal.status)
+            else json_response(Problem(str(refusal), refusal.may_arrive), refusal.status)
         )
         response.headers.update(refusal.headers)
         return response
@@ -126,7 +126,7 @@ def build_app(backend: Backend) -> web.Application:
 async def serve_web(settings: WebSettings) -> AsyncIterator[int]:
     """Serve while the context lasts. Yields the port, which the system chooses if the settings say 0."""
     backend = Backend(settings)
-    jobs = [asyncio.create_task(backend.kafka.run()), asyncio.create_task(_warm_up(backend))]
+    jobs = [asyncio.create_task(backend.kafka.run(backend.workers.watch)), asyncio.create_task(_warm_up(backend))]
     try:
         with suppress(TimeoutError):  # So that the first upload is not refused for nothing.
             await asyncio.wait_for(backend.kafka.first_attempt(), _PATIENCE_S)

@@ -8,26 +8,24 @@ from collections.abc import AsyncIterator, Awaitable, Callable, Iterable, Sequen
 from contextlib import asynccontextmanager
 from typing import Any
 
-import msgspec
 from aiokafka import ConsumerRecord, TopicPartition
 from aiokafka.errors import KafkaError
 
 from ..schemas import topics
 from ..schemas.errors import InputError
-from ..schemas.history import ProfileChange
-from ..schemas.trends import Alert
 from ..streams import kafka
+from .fresh import FRESH_TABLES, FreshRows
 from .refusal import RefusalError
 
 log = logging.getLogger(__name__)
 
-LIVE_TABLES = ("strides", "bouts", "intents", "indicators", "quality", "days", "alerts")
+USUAL_LIVE_TABLES = ("strides", "bouts", "intents", "indicators", "quality", "days", "alerts")
+LIVE_TABLES = (*USUAL_LIVE_TABLES, "episodes", "subjects", "revisions", "intake")
 
 _ANSWER_S = 10.0  # The longest that a sender waits for Kafka to take one more message.
 _PROBE_EVERY_S = 2.0
 _RECONNECT_S = 1.0
 _MESSAGES_A_TURN = 100
-_FRESH_S = 900  # By then an alert has long been archived.
 _MAX_BACKLOG = 20_000  # Records that a listener may be behind: some hours of an upload. Then it is dropped.
 _TABLE_OF = {topic: table for table, topic in topics.RESULTS.items()}
 
@@ -39,8 +37,7 @@ class KafkaConnection:
         kafka.broker_list(brokers)
         self._brokers = brokers
         self._producer: Any = None
-        self._fresh: dict[tuple[str, str], tuple[float, Alert]] = {}
-        self._profiles: dict[str, dict[str, tuple[float, ProfileChange]]] = defaultdict(dict)
+        self.fresh = FreshRows()
         self._feeds: dict[bytes, set[Feed]] = defaultdict(set)
         self._has_listeners, self._is_following = asyncio.Event(), asyncio.Event()
         self._has_failed = asyncio.Event()
@@ -50,19 +47,10 @@ class KafkaConnection:
     def trouble(self) -> str | None:
         return None if self._answers and self._producer else "waiting for Kafka"
 
-    @property
-    def fresh_alerts(self) -> list[Alert]:
-        """The archive is up to a minute behind, and a clinician must see an acknowledgement at once."""
-        self._fresh = {key: pair for key, pair in self._fresh.items() if time.monotonic() - pair[0] < _FRESH_S}
-        return [alert for _, alert in self._fresh.values()]
-
-    def fresh_profiles(self, subject: str) -> list[ProfileChange]:
-        return [row for seen_s, row in self._profiles.get(subject, {}).values() if time.monotonic() - seen_s < _FRESH_S]
-
-    async def run(self) -> None:
-        """Until cancelled."""
+    async def run(self, *more_jobs: Callable[[], Awaitable[None]]) -> None:
+        """Until cancelled. `more_jobs` use Kafka too, and are likewise started again when they fail."""
         async with asyncio.TaskGroup() as jobs:
-            for job in (self._produce, self._watch, self._follow):
+            for job in (self._produce, self._watch, self._follow, *more_jobs):
                 jobs.create_task(self._keep(job))
 
     async def first_attempt(self) -> None:
@@ -71,12 +59,12 @@ class KafkaConnection:
             await asyncio.sleep(0.02)
 
     async def send(self, subject: str, messages: Iterable[tuple[str, bytes]]) -> None:
-        """Returns once Kafka has all these pairs of topic and value. After a failure it may have the first few."""
+        """Returns once Kafka has all these pairs of topic and value. After a failure it may yet get any of them."""
         producer = self._producer
         receipts = []
+        if self.trouble:
+            raise _unavailable("Nothing was sent. Try again.")
         try:
-            if self.trouble:
-                raise ConnectionError
             for topic, value in messages:
                 async with asyncio.timeout(_ANSWER_S):
                     receipts.append(await producer.send(topic, value, subject.encode()))
@@ -90,7 +78,7 @@ class KafkaConnection:
                 self._has_failed.set()  # It retries by itself whatever can be retried.
             for receipt in receipts:  # Nobody is left to hear how they end.
                 receipt.add_done_callback(lambda done: done.cancelled() or done.exception())
-            raise _unavailable("Send it again: that does no harm.") from None
+            raise _unavailable("It may still arrive. Sending it again does no harm.", may_arrive=True) from None
 
     @asynccontextmanager
     async def listen(self, subject: str) -> AsyncIterator[Feed]:
@@ -140,18 +128,19 @@ class KafkaConnection:
                 self._producer = None
 
     async def _watch(self) -> None:
-        """Keep the newest alerts, and notice when Kafka stops answering."""
+        """Keep the fresh rows, and notice when Kafka stops answering."""
         try:
-            async with self._reading(["alerts", "profiles"]) as reader:
+            async with self._reading(FRESH_TABLES) as reader:
                 if self._is_missed:
                     log.info("Connected to Kafka.")
                 self._answers, self._is_missed = True, False
                 try:
                     async for record in _records(reader):
                         if record:
-                            self._remember(_TABLE_OF[record.topic], record.value)
+                            self.fresh.take(_TABLE_OF[record.topic], record.value, record.timestamp)
                 finally:
                     self._answers = False
+                    self.fresh.lose_track()
         except (KafkaError, InputError, OSError) as error:
             if not self._is_missed:
                 why = error if isinstance(error, InputError) else f"Kafka at {self._brokers} does not answer."
@@ -186,17 +175,6 @@ class KafkaConnection:
                 reader.seek(partition, offset)
             yield reader
 
-    def _remember(self, table: str, text: bytes | None) -> None:
-        try:
-            if table == "alerts":
-                alert = msgspec.json.decode(text or b"", type=Alert)
-                self._fresh[alert.subject, alert.alert_id] = time.monotonic(), alert
-            else:
-                change = msgspec.json.decode(text or b"", type=ProfileChange)
-                self._profiles[change.subject][change.setting] = time.monotonic(), change
-        except (msgspec.DecodeError, UnicodeDecodeError):
-            return  # Not ours to judge: the archive has the last word.
-
 
 async def _records(reader: Any) -> AsyncIterator[ConsumerRecord | None]:
     """None when there is nothing new. It raises once Kafka stops answering, which a consumer alone would sit out."""
@@ -211,5 +189,5 @@ async def _records(reader: Any) -> AsyncIterator[ConsumerRecord | None]:
             probed_s = time.monotonic()
 
 
-def _unavailable(advice: str) -> RefusalError:
-    return RefusalError(503, f"Kafka does not answer. {advice}", {"Retry-After": "5"})
+def _unavailable(advice: str, *, may_arrive: bool = False) -> RefusalError:
+    return RefusalError(503, f"Kafka does not answer. {advice}", {"Retry-After": "5"}, may_arrive=may_arrive)

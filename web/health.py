@@ -1,13 +1,10 @@
 """The web server's /healthz, /readyz and /metrics. Under `up` they speak for the worker too."""
 
-import aiohttp
 from aiohttp import web
 from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 
 from .refusal import RefusalError
 from .routing import Call, Route
-
-_WORKER_TIMEOUT = aiohttp.ClientTimeout(total=5)
 
 
 async def healthz(_: Call) -> web.Response:
@@ -17,7 +14,7 @@ async def healthz(_: Call) -> web.Response:
 
 async def readyz(call: Call) -> web.Response:
     """Whether uploads are taken: 200, or 503 with the reason."""
-    status, text = await _ask_worker(call, "/readyz")
+    status, text = await call.backend.workers.ask("/readyz")
     if why := text.strip() if status != 200 else call.backend.kafka.trouble:
         return web.Response(text=f"{why}\n", status=503)
     return web.Response(text="ready\n")
@@ -25,21 +22,11 @@ async def readyz(call: Call) -> web.Response:
 
 async def metrics(call: Call) -> web.Response:
     """Series for Prometheus."""
-    status, text = await _ask_worker(call, "/metrics")
+    status, text = await call.backend.workers.ask("/metrics")
     if status != 200:
         raise RefusalError(503, "The worker does not answer.")
     body = text.encode() + generate_latest(call.backend.traffic.registry)
     return web.Response(body=body, headers={"Content-Type": CONTENT_TYPE_LATEST})
-
-
-async def _ask_worker(call: Call, path: str) -> tuple[int, str]:
-    if (url := call.backend.settings.worker_url) is None:
-        return 200, ""
-    try:
-        async with aiohttp.request("GET", url.rstrip("/") + path, timeout=_WORKER_TIMEOUT) as response:
-            return response.status, await response.text()
-    except (aiohttp.ClientError, TimeoutError):
-        return 503, "waiting for the worker"
 
 
 ROUTES = (

@@ -7,7 +7,7 @@ from datetime import datetime
 
 from ..schemas.errors import InputError
 from ..schemas.record import Origin
-from .connection import KafkaConnection
+from .fresh import FreshRows
 from .queries.profiles import Profiles, profile_of
 
 log = logging.getLogger(__name__)
@@ -17,8 +17,8 @@ _PATIENCE_S = 2.0  # An upload waits no longer for a slow archive.
 
 
 class ClockOffsets:
-    def __init__(self, profiles: Profiles, kafka: KafkaConnection) -> None:
-        self._profiles, self._kafka = profiles, kafka
+    def __init__(self, profiles: Profiles, fresh: FreshRows) -> None:
+        self._profiles, self._fresh = profiles, fresh
         self._sent: dict[Origin, tuple[datetime, dict[str, float]]] = {}
         self._refreshing: asyncio.Task[None] | None = None
         self._refreshed_s = -_REFRESH_S
@@ -30,7 +30,7 @@ class ClockOffsets:
         await asyncio.wait([self._refreshing], timeout=max(0, self._refreshed_s + _PATIENCE_S - time.monotonic()))
 
     def of(self, origin: Origin) -> dict[str, float]:
-        row = self._profiles.in_force(origin.subject, self._kafka.fresh_profiles(origin.subject)).get(origin.setting)
+        row = self._profiles.in_force(origin.subject, self._fresh.profiles(origin.subject)).get(origin.setting)
         confirmed = profile_of(row).clock_offset_s
         if origin in self._sent:
             sent_at, sent = self._sent[origin]

@@ -10,7 +10,7 @@ import msgspec
 from aiohttp import web
 
 from ..archive.reader import Archive
-from ..schemas.messages import MSGPACK_MAP_MARKS
+from ..schemas.messages import MAX_MESSAGE_BYTES, MSGPACK_MAP_MARKS
 from ..schemas.settings import archive_location
 from .access.guard import Caller, Guard, Right
 from .access.limits import RateLimiter, read_body
@@ -21,8 +21,11 @@ from .queries.roster import Person, Roster
 from .refusal import RefusalError
 from .settings import WebSettings
 from .status import Traffic
+from .workers import WorkerWatch
 
 _Shape = TypeVar("_Shape")
+
+_MAX_ERROR = 500
 
 
 class Backend:
@@ -34,10 +37,19 @@ class Backend:
         self.archive = Archive(archive_location(settings.data_dir, settings.archive))
         self.roster = Roster(self.archive)
         self.kafka = KafkaConnection(settings.brokers)
-        self.offsets = ClockOffsets(self.roster.profiles, self.kafka)
+        self.workers = WorkerWatch(settings.brokers, settings.worker_url)
+        self.large_bodies = asyncio.Lock()
+        self.offsets = ClockOffsets(self.roster.profiles, self.kafka.fresh)
         self.read_log = ReadLog(settings.options.read_log or settings.data_dir / "reads.jsonl")
         self.limiter = RateLimiter(settings.options.rate_limit)
         self.traffic = Traffic()
+
+    @property
+    def trouble(self) -> Literal["no_kafka", "stopped", "behind"] | None:
+        """Why the pages may be out of date."""
+        if self.kafka.trouble:
+            return "no_kafka"
+        return "stopped" if self.workers.is_stopped else "behind" if self.workers.is_behind else None
 
 
 @dataclass(frozen=True)
@@ -61,7 +73,7 @@ class Call:
 
     async def people(self) -> list[Person]:
         """All whom the caller may read. Pass those who are shown to `log_reads`."""
-        everyone = await asyncio.to_thread(self.backend.roster.people, self.backend.kafka.fresh_alerts)
+        everyone = await asyncio.to_thread(self.backend.roster.people, self.backend.kafka.fresh.unarchived())
         return [person for person in everyone if self.caller.sees(person.cohort)]
 
     def log_reads(self, subjects: list[str]) -> None:
@@ -75,16 +87,24 @@ class Call:
         except (msgspec.ValidationError, UnicodeError) as error:
             raise RefusalError(400, f"In the query: {error}") from None
 
-    async def body(self, shape: type[_Shape]) -> _Shape:
+    async def raw_body(self, max_bytes: int) -> bytes:
         self.backend.limiter.admit((self.caller.token_id, self.subject), time.monotonic())
-        data = await read_body(self.request, self.backend.settings.options.max_body_mib * 2**20) or b"{}"
-        decode = msgspec.msgpack.decode if data[0] in MSGPACK_MAP_MARKS else msgspec.json.decode
-        try:
-            return await asyncio.to_thread(lambda: decode(data, type=shape))
-        except msgspec.ValidationError as error:
-            raise RefusalError(400, str(error)) from None
-        except (msgspec.DecodeError, UnicodeDecodeError, RecursionError) as error:
-            raise RefusalError(400, f"The body is neither a JSON nor a MessagePack object: {error}") from None
+        return await read_body(self.request, max_bytes) or b"{}"
+
+    async def body(self, shape: type[_Shape]) -> _Shape:
+        """One that makes a single message, and so is small enough to decode whole."""
+        return await asyncio.to_thread(decode_body, await self.raw_body(MAX_MESSAGE_BYTES), shape)
+
+
+def decode_body(data: bytes, shape: type[_Shape]) -> _Shape:
+    decode = msgspec.msgpack.decode if data[0] in MSGPACK_MAP_MARKS else msgspec.json.decode
+    try:
+        return decode(data, type=shape)
+    except msgspec.ValidationError as error:
+        text = str(error)  # It quotes a key or a value, of any length.
+        raise RefusalError(400, text if len(text) <= _MAX_ERROR else f"{text[:_MAX_ERROR]}...") from None
+    except (msgspec.DecodeError, UnicodeDecodeError, RecursionError) as error:
+        raise RefusalError(400, f"The body is neither a JSON nor a MessagePack object: {error}") from None
 
 
 @dataclass(frozen=True)

@@ -5,6 +5,7 @@ import shutil
 from contextlib import contextmanager
 from unittest.mock import patch
 
+import pytest
 from selenium import webdriver
 
 _OFFLINE = (
@@ -21,6 +22,7 @@ _OFFLINE = (
 )
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
 DRIVER = shutil.which("chromedriver")
+needs_browser = pytest.mark.skipif(not (CHROMIUM and DRIVER), reason="chromium and chromedriver are not on PATH")
 
 
 @contextmanager

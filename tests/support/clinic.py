@@ -1,19 +1,28 @@
 """A small made-up archive, and a web server in a thread with a plain HTTP client."""
 
 import asyncio
+import html
 import http.client
 import json
 import random
+import re
 import uuid
 from concurrent.futures import Future, ThreadPoolExecutor, as_completed
 from contextlib import contextmanager
 from datetime import UTC, datetime, time, timedelta
 from typing import NamedTuple
 
+from aiokafka import TopicPartition
+
 from gaitstream.archive.parquet import by_folder, write_results
-from gaitstream.schemas.history import Intake, ProfileChange
+from gaitstream.schemas.controls import decode_control
+from gaitstream.schemas.episodes import Episode
+from gaitstream.schemas.history import Intake, ProfileChange, Revision
+from gaitstream.schemas.messages import decode_message
 from gaitstream.schemas.results import Stride
+from gaitstream.schemas.topics import INPUTS
 from gaitstream.schemas.trends import Alert, Day, Subject
+from gaitstream.streams import kafka
 from gaitstream.web.app import serve_web
 from gaitstream.web.settings import WebOptions, WebSettings
 from support.ports import free_port
@@ -67,6 +76,16 @@ def intake_row(subject, days_ago, used=0, repeated=0, waiting=0, refusals=(), **
     )
 
 
+def revision_row(subject, start, end, **fields):
+    return _record(Revision, subject, {"time": NOW, "start": start, "end": end, "generation": 1}, fields)
+
+
+def episode_row(subject, kind, start, duration_s, **fields):
+    end = start + timedelta(seconds=duration_s)
+    defaults = {"kind": kind, "start": start, "end": end, "duration_s": float(duration_s), "detected_at": end}
+    return _record(Episode, subject, defaults | {"source": "lower_back"}, fields)
+
+
 def stride_row(subject, start, **fields):
     defaults = {"start": start, "end": start + timedelta(seconds=1), "side": "left", "source": "left_foot"}
     return _record(Stride, subject, defaults | {"duration_s": 1.0}, fields)
@@ -80,6 +99,29 @@ def usual_days(subject, n_days, speed_mps=1.1, drop_mps=0.0):
         day_row(subject, ago, speed_mps=rng.gauss(speed_mps - drop_mps * (ago <= 7), 0.02), baselines=band)
         for ago in range(1, n_days + 1)
     ]
+
+
+def sent(brokers, subject, setting="wearable"):
+    """All that is on an input topic about the subject."""
+
+    async def read():
+        topic = INPUTS[setting]
+        async with kafka.consumer(brokers) as reader:
+            counts = await kafka.existing_topics(brokers, [topic])
+            reader.assign(partitions := [TopicPartition(topic, number) for number in range(counts[topic])])
+            await reader.seek_to_beginning()
+            found = []
+            for partition, end in (await reader.end_offsets(partitions)).items():
+                while await reader.position(partition) < end:
+                    found += (await reader.getmany(partition, timeout_ms=100)).get(partition, [])
+            return [record.value for record in found if record.key == subject.encode()]
+
+    return [decode_control(value) or decode_message(value) for value in asyncio.run(read())]
+
+
+def visible(page):
+    """A page's text, on one line."""
+    return " ".join(html.unescape(re.sub(r"(?s)<(style|svg).*?</\1>|<.*?>", " ", page)).split())
 
 
 class Answer(NamedTuple):
@@ -121,10 +163,14 @@ class Client(NamedTuple):
 
 
 @contextmanager
-def web_server(data_dir, brokers=None, **options):
+def web_server(data_dir, brokers=None, archive=None, **options):
     """Without `brokers`, it is given a port where nothing listens."""
     settings = WebSettings(
-        brokers=brokers or f"127.0.0.1:{free_port()}", data_dir=data_dir, http_port=0, options=WebOptions(**options)
+        brokers=brokers or f"127.0.0.1:{free_port()}",
+        data_dir=data_dir,
+        archive=archive,
+        http_port=0,
+        options=WebOptions(**options),
     )
     started = Future()
 

@@ -13,7 +13,7 @@ from support.service import run
 
 PUBLIC = re.compile(r"/(healthz|readyz|sign-in|sign-out|static/\w+\.\w+|api/v1/openapi\.json)")
 GUARDED = [route for route in ROUTES if not PUBLIC.fullmatch(route.path)]
-FLEET_WIDE = {"/", "/api/v1/subjects", "/api/v1/alerts", "/api/v1/catalogue"}
+FLEET_WIDE = {"/", "/signed-in", "/api/v1/subjects", "/api/v1/alerts", "/api/v1/catalogue"}
 UPLOADS = {f"/api/v1/subjects/{{subject}}/{name}" for name in ("samples", "profile", "end")}
 BATCH = {"blocks": [{"channels": ["left_insole.force [N]"], "start_us": START_US, "rate_hz": 100, "values": [[1]]}]}
 BODIES = {"samples": BATCH, "corrections": {"profile": {"height_m": 1.6}}, "withdrawals": {"upload": "a_1_2"}}

@@ -1,18 +1,14 @@
 """What uploads, corrections and withdrawals put on Kafka, and reading profiles back. No agent is needed."""
 
-import asyncio
 import gzip
 from datetime import UTC, datetime
 
 import msgspec
 import pytest
-from aiokafka import TopicPartition
 
-from gaitstream.schemas.controls import decode_control
-from gaitstream.schemas.messages import decode_message, parse_upload_id
-from gaitstream.schemas.topics import INPUTS, RESULTS
-from gaitstream.streams import kafka
-from support.clinic import START_US, intake_row, profile_row, store, subject_row, web_server
+from gaitstream.schemas.messages import parse_upload_id
+from gaitstream.schemas.topics import RESULTS
+from support.clinic import START_US, intake_row, profile_row, sent, store, subject_row, web_server
 from support.service import eventually, publish_raw
 
 API = "/api/v1/subjects"
@@ -31,22 +27,6 @@ def client(brokers, tmp_path_factory):
     store(folder / "archive", intake_row("read-back", 1, waiting=8))
     with web_server(folder, brokers) as running:
         yield running
-
-
-def sent(brokers, subject, setting="wearable"):
-    async def read():
-        topic = INPUTS[setting]
-        async with kafka.consumer(brokers) as reader:
-            counts = await kafka.existing_topics(brokers, [topic])
-            reader.assign(partitions := [TopicPartition(topic, number) for number in range(counts[topic])])
-            await reader.seek_to_beginning()
-            found = []
-            for partition, end in (await reader.end_offsets(partitions)).items():
-                while await reader.position(partition) < end:
-                    found += (await reader.getmany(partition, timeout_ms=100)).get(partition, [])
-            return [record.value for record in found if record.key == subject.encode()]
-
-    return [decode_control(value) or decode_message(value) for value in asyncio.run(read())]
 
 
 def test_all_messages_of_an_upload_carry_its_device_and_a_token_that_a_resend_shares(client, brokers):

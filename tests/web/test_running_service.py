@@ -2,7 +2,9 @@
 
 import gzip
 import json
+import signal
 import time
+from urllib.parse import urlencode
 
 import msgspec
 import numpy as np
@@ -14,7 +16,8 @@ from gaitstream.ops.service.tokens import create_token, revoke_token
 from gaitstream.schemas import Profile
 from gaitstream.schemas.results import Origin
 from gaitstream.streams.simulator import Simulation, Walker
-from support.browser import CHROMIUM, DRIVER, chromium, resize, text_of
+from gaitstream.web import workers
+from support.browser import chromium, needs_browser, resize, text_of
 from support.clinic import START_US, web_server
 from support.engine import feed_all, messages_of
 from support.service import assert_arrives, eventually, on_topics, server
@@ -30,9 +33,15 @@ def tokens(tmp_path_factory):
 
 
 @pytest.fixture(scope="module")
-def client(brokers, data_dir, tokens):
-    worker = ("worker", "--brokers", brokers, "--data-dir", data_dir, "--silence-s", 600, "--archive-flush-s", 0.5)
-    with server(*worker), web_server(data_dir, brokers, tokens=tokens) as running:
+def worker(brokers, data_dir):
+    options = ("--brokers", brokers, "--data-dir", data_dir, "--silence-s", 600, "--archive-flush-s", 0.5)
+    with server("worker", *options) as running:
+        yield running
+
+
+@pytest.fixture(scope="module")
+def client(brokers, data_dir, tokens, worker):
+    with web_server(tokens.parent, brokers, str(data_dir / "archive")) as running:
         yield running
 
 
@@ -94,6 +103,16 @@ def test_a_stream_has_only_its_subject_and_ends_with_its_token(client, tokens):
         assert b"event:" not in stream.read()
 
 
+def test_a_stream_sends_nothing_after_signing_out(client, tokens):
+    answer = client.post("/sign-in", urlencode({"token": create_token(tokens, "admin")[1]}))
+    cookie, device = {"Cookie": answer.headers["Set-Cookie"].partition(";")[0]}, Device(client, tokens, "watched")
+    with client.open("GET", f"{device.path}/live", headers=cookie) as stream:
+        assert stream.status == 200
+        client.post("/sign-out", headers=cookie)
+        device.post("samples", device.batch(0, 20))
+        assert b"event:" not in stream.read()
+
+
 def test_a_reset_of_the_baseline_reaches_the_subjects_record_with_its_author(client, tokens):
     secret = create_token(tokens, "clinician", "Ward 4", cohorts=[COHORT])[1]
     device = Device(client, tokens, "new-aid")
@@ -105,7 +124,7 @@ def test_a_reset_of_the_baseline_reaches_the_subjects_record_with_its_author(cli
     eventually(lambda: "By Ward 4: <q>A cane" in client.get("/subjects/new-aid", secret).text, "the reset")
 
 
-@pytest.mark.skipif(not (CHROMIUM and DRIVER), reason="chromium and chromedriver are not on PATH")
+@needs_browser
 def test_a_clinician_goes_from_the_fleet_to_a_subject_sees_a_new_stride_and_acknowledges_an_alert(client, tokens):
     secret = create_token(tokens, "clinician", "Ward 3", cohorts=[COHORT])[1]
     device = Device(client, tokens, "walker", start_us=round(time.time() - 30) * 10**6)
@@ -144,3 +163,22 @@ def test_a_clinician_goes_from_the_fleet_to_a_subject_sees_a_new_stride_and_ackn
             browser.get(client.url + path)
             assert browser.execute_script("return document.documentElement.scrollWidth") <= 360
         assert browser.get_log("browser") == []
+
+
+@needs_browser
+def test_an_open_page_says_when_the_worker_hangs_and_when_it_is_back(client, tokens, worker, monkeypatch):
+    device = Device(client, tokens, "unheard")
+    with chromium() as browser:
+        browser.get(client.url)
+        browser.find_element(By.NAME, "token").send_keys(create_token(tokens, "admin")[1], "\n")
+        eventually(lambda: text_of(browser, "#summary") and not text_of(browser, "#service"), "a page without notice")
+        worker.process.send_signal(signal.SIGSTOP)
+        try:
+            with monkeypatch.context() as impatient:
+                impatient.setitem(workers.OVERDUE_S, "gait", 0)
+                device.post("samples", device.batch(0, 5))
+                eventually(lambda: "The analysis" in text_of(browser, "#service"), "the notice")
+                assert "Sending" not in text_of(browser, "#fleet")
+        finally:
+            worker.process.send_signal(signal.SIGCONT)
+        eventually(lambda: not text_of(browser, "#service"), "the notice to go")

@@ -1,17 +1,22 @@
 """Who is calling, and what they may do."""
 
+import asyncio
 import ipaddress
 import logging
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal
 from urllib.parse import urlsplit
 
 from aiohttp import web
 
+from ...archive.store import Store
 from ...schemas.errors import InputError
+from ...schemas.settings import archive_location
 from ..refusal import RefusalError
 from ..settings import WebSettings
-from .tokens import Keyring, Role, Token, default_path, fingerprint
+from .sign_ins import SignIns
+from .tokens import Keyring, Role, Token, default_path, fingerprint, has_had_tokens, keep_closed
 
 log = logging.getLogger(__name__)
 
@@ -59,18 +64,25 @@ class Guard:
     def __init__(self, settings: WebSettings) -> None:
         path = settings.options.tokens or default_path(settings.data_dir)
         is_exposed = not is_loopback(settings.http_host)
-        self._keyring = Keyring(path, is_required=is_exposed or settings.options.tokens is not None)
-        self._trouble = ""
+        was_closed = settings.options.tokens is None and has_had_tokens(settings.data_dir)
+        self._keyring = Keyring(path, is_required=is_exposed or was_closed or settings.options.tokens is not None)
+        self._settings, self._trouble, self._is_marked = settings, "", False
+        if was_closed and not path.exists():
+            raise InputError(
+                f"{settings.data_dir} has had tokens, so it stays closed, but {path} is gone. Restore it, name it "
+                f"with --tokens, or make a new one with `gaitstream token create --role admin --tokens {path}`."
+            )
         if is_exposed and not (path.exists() and self._keyring.active()):
             raise InputError(
                 f"Other machines can reach {settings.http_host or 'every address'}, so the server needs tokens, and "
                 f"{path} holds none. Make one with `gaitstream token create --role admin --tokens {path}`."
             )
         self._keyring.active()
+        self._tokens()
 
-    @property
-    def asks_for_tokens(self) -> bool:
-        return self._tokens() is not None
+    @cached_property
+    def sign_ins(self) -> SignIns:
+        return SignIns(Store(archive_location(self._settings.data_dir, self._settings.archive)))
 
     def check_origin(self, request: web.Request) -> None:
         """A browser sends its cookie, or reaches loopback, on behalf of any page that is open in it."""
@@ -80,18 +92,36 @@ class Guard:
         if is_foreign and not is_link:
             raise RefusalError(403, "Another site's page made this request, so it is refused.")
 
-    def identify(self, request: web.Request) -> Caller:
-        if not self.asks_for_tokens:
+    async def identify(self, request: web.Request) -> Caller:
+        if (tokens := self._tokens()) is None:
             _check_local(request)
             return _LOCAL_USER
         scheme, _, secret = request.headers.get("Authorization", "").partition(" ")
-        return self.holder_of(secret if scheme.lower() == "bearer" else request.cookies.get(COOKIE, ""))
+        if scheme.lower() == "bearer":
+            token, message = self.token_of(secret), "This token is unknown or revoked."
+        elif cookie := request.cookies.get(COOKIE):
+            token = await asyncio.to_thread(self.sign_ins.token_of, cookie, tokens.values())
+            message = "This sign-in has ended. Sign in again."
+        else:
+            token, message = None, "Send a token, as `Authorization: Bearer TOKEN`."
+        if token is None:
+            raise RefusalError(401, message, {"WWW-Authenticate": "Bearer"})
+        return self.holder_of(token)
 
-    def holder_of(self, secret: str) -> Caller:
-        if token := (self._tokens() or {}).get(fingerprint(secret.strip())):
-            return Caller(token.id, token.name, token.role, token.subject, token.cohorts)
-        message = "This token is unknown or revoked." if secret else "Send a token, as `Authorization: Bearer TOKEN`."
-        raise RefusalError(401, message, {"WWW-Authenticate": "Bearer"})
+    def token_of(self, secret: str) -> Token | None:
+        return (self._tokens() or {}).get(fingerprint(secret.strip()))
+
+    @staticmethod
+    def holder_of(token: Token) -> Caller:
+        return Caller(token.id, token.name, token.role, token.subject, token.cohorts)
+
+    async def sign_out(self, request: web.Request) -> None:
+        """On every server, for whoever has a copy of the cookie."""
+        try:
+            await asyncio.to_thread(self.sign_ins.end, request.cookies.get(COOKIE, ""), (self._tokens() or {}).values())
+        except OSError as error:
+            log.error("Cannot end a sign-in: %s", error)
+            raise RefusalError(503, "You are still signed in: the server could not end it. Try again.") from None
 
     def _tokens(self) -> dict[str, Token] | None:
         try:
@@ -101,6 +131,9 @@ class Guard:
                 log.error("Nobody is let in. %s", error)
             self._trouble = str(error)
             raise RefusalError(503, "The server cannot read its tokens. Its log says why.") from None
+        if tokens is not None and not self._is_marked:
+            self._is_marked = True
+            keep_closed(self._settings.data_dir)
         return tokens
 
 

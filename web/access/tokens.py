@@ -1,6 +1,9 @@
 """Tokens, and the file that holds their hashes."""
 
 import hashlib
+import logging
+import mmap
+from contextlib import suppress
 from datetime import datetime
 from pathlib import Path
 from typing import Literal
@@ -10,6 +13,10 @@ from msgspec import Struct
 
 from ...schemas.errors import InputError
 from ...schemas.versions import TOKENS_VERSION, check_version
+
+log = logging.getLogger(__name__)
+
+_CLOSED = "needs-tokens"
 
 Role = Literal["device", "viewer", "clinician", "admin", "monitor"]
 
@@ -42,6 +49,29 @@ def fingerprint(secret: str) -> str:
 
 def default_path(data_dir: Path) -> Path:
     return data_dir / "tokens.json"
+
+
+def keep_closed(data_dir: Path) -> None:
+    """Leave a mark that outlasts the file of tokens."""
+    try:
+        if not (mark := data_dir / _CLOSED).exists():
+            data_dir.mkdir(parents=True, exist_ok=True)
+            mark.write_text("This data folder has had tokens. No server opens it without them.\n")
+    except OSError as error:
+        log.warning("Cannot note in %s that it needs tokens: %s", data_dir, error.strerror)
+
+
+def has_had_tokens(data_dir: Path) -> bool:
+    """Version 0.1.0 left no mark, but the lock of `token create`, and tokens' ids in the read log."""
+    if any((data_dir / name).exists() for name in (_CLOSED, "tokens.json", "tokens.json.lock")):
+        return True
+    with (
+        suppress(OSError, ValueError),  # There is no log, or an empty one.
+        (data_dir / "reads.jsonl").open("rb") as file,
+        mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as lines,
+    ):
+        return lines.find(b'"token":"') >= 0
+    return False
 
 
 def encode_tokens(tokens: list[Token]) -> bytes:

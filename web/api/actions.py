@@ -28,7 +28,7 @@ class Reset(Note):
 async def acknowledge(call: Call) -> web.Response:
     """Acknowledge an alert. It stays on the list until it is over."""
     note = (await call.body(Note)).note
-    alerts = await asyncio.to_thread(call.backend.roster.alerts, call.backend.kafka.fresh_alerts)
+    alerts = await asyncio.to_thread(call.backend.roster.alerts, call.backend.kafka.fresh.unarchived())
     wanted = call.request.match_info["alert_id"]
     alert = next((alert for alert in alerts.get(call.person.subject, []) if alert.alert_id == wanted), None)
     if alert is None:
@@ -54,7 +54,7 @@ async def reset_baseline(call: Call) -> web.Response:
             subject=call.subject, setting=row.setting, time=datetime.now(UTC), by=call.caller.name, note=reset.note
         )
         for row in call.person.settings
-        if reset.setting in (None, row.setting)
+        if row.revision and reset.setting in (None, row.setting)
     ]
     if not orders:
         raise RefusalError(409, f"{call.subject} has no samples of this `setting`.")

@@ -81,7 +81,7 @@ async def _profiles_of(call: Call) -> InForce:
     """A subject with a profile is known here, also if the gateway has refused all of their samples."""
     profiles = call.backend.roster.profiles
     await asyncio.to_thread(profiles.refresh)
-    in_force = profiles.in_force(call.subject, call.backend.kafka.fresh_profiles(call.subject))
+    in_force = profiles.in_force(call.subject)
     if not (in_force or call.found):
         raise no_such_subject(call.subject)
     return in_force

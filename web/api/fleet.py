@@ -65,7 +65,7 @@ async def list_alerts(call: Call) -> web.Response:
     """List alerts in their present state, the first raised first."""
     query = call.query(AlertQuery)
     after = place_in(query.cursor)
-    by_subject = await asyncio.to_thread(call.backend.roster.alerts, call.backend.kafka.fresh_alerts)
+    by_subject = await asyncio.to_thread(call.backend.roster.alerts, call.backend.kafka.fresh.unarchived())
     alerts = [
         alert
         for person in matching(await call.people(), "", query.cohort)

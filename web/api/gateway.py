@@ -2,72 +2,36 @@
 
 import asyncio
 import time
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable
+from contextlib import nullcontext
 from datetime import UTC, datetime
 from hashlib import blake2b
-from typing import Annotated, Literal
+from typing import Annotated
 
 import msgspec
+import numpy as np
 from aiohttp import web
-from msgspec import UNSET, Meta, Struct
+from msgspec import UNSET, Struct
 from msgspec.structs import replace
 
 from ...recordings.cutting import cut
 from ...schemas.channels import Setting, parse_channels, setting_of
-from ...schemas.errors import InputError
-from ...schemas.instants import SECOND_US, to_us
-from ...schemas.messages import (
-    MAX_MESSAGE_BYTES,
-    Block,
-    DeviceName,
-    End,
-    Message,
-    ProfileUpdate,
-    Rows,
-    UploadToken,
-    encode_message,
-    upload_id,
-)
+from ...schemas.instants import to_us
+from ...schemas.messages import MAX_MESSAGE_BYTES, End, Message, ProfileUpdate, Rows, encode_message, upload_id
 from ...schemas.record import Origin, doc
-from ...schemas.subjects import Profile, SubjectId
+from ...schemas.subjects import Profile
 from ...schemas.topics import INPUTS
-from ...schemas.versions import MESSAGE_VERSION
 from ..refusal import RefusalError
 from ..routing import Call, Route, json_response
 from .clock_check import check_times
+from .uploads import SLICE_ROWS, Upload, naming_block, read_upload
 
 _CHUNK_S = 2.0  # Well within the 10 s that sensors may be apart, even if their clocks differ by some seconds.
-_MAX_OFFSET_US = 86_400 * SECOND_US
-_MAX_BLOCKS = 20_000
 # Each message repeats the channels' names, so sparse rows grow when they are cut.
 _MAX_MESSAGES = 50_000
 _MAX_GROWTH = 8
 _TOKEN_BYTES = 10  # Two uploads of one subject and span never share a hash of this size by chance.
-_MAX_START = 2**62  # Wide enough for nanoseconds, so that they are refused by name.
-
-
-class LongBlock(Block, frozen=True, kw_only=True):
-    """Samples that share their timestamps, over any length of time. Give either `rate_hz` or `offsets_us`."""
-
-    start_us: Annotated[int, Meta(ge=-_MAX_START, le=_MAX_START, description="Microseconds since 1970-01-01 UTC")]
-    offsets_us: Annotated[
-        bytes | list[Annotated[int, Meta(ge=0, le=_MAX_OFFSET_US)]] | None,
-        doc("Each row's time after `start_us`, rising: a list, or little-endian int32"),
-    ] = None
-
-
-class Upload(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
-    """All of a subject's sensors over one stretch of time. A `samples` message as sent to Kafka is one too."""
-
-    blocks: Annotated[list[LongBlock], Meta(min_length=1, max_length=_MAX_BLOCKS)]
-    profile: Annotated[Profile | None, doc("Replaces the profile, ahead of the samples")] = None
-    device: DeviceName | None = None
-    upload: Annotated[UploadToken | None, doc("By default, a hash of the samples and the device")] = None
-    movable: Annotated[bool, doc("The `upload` has no clock, and moves behind any samples that it overlaps")] = False
-    subject: Annotated[SubjectId | None, doc("If given, the same as in the path")] = None
-    type: Literal["samples"] = "samples"
-    schema_version: Annotated[int, Meta(ge=1, le=MESSAGE_VERSION)] = MESSAGE_VERSION
+_LARGE_BYTES = 2**20  # Larger bodies take turns at being read, so that their memory does not add up.
 
 
 class Destination(Struct, forbid_unknown_fields=True):
@@ -99,16 +63,19 @@ async def post_samples(call: Call) -> web.Response:
     Batches may come in any order, and sending one again does no harm.
     """
     setting = call.query(Destination).setting
-    upload = await call.body(Upload)
-    if upload.subject not in (None, call.subject):
-        raise RefusalError(400, f"`subject` is {upload.subject}, but the path names {call.subject}.")
-    ahead = [] if upload.profile is None else _profile_messages(call, upload.profile)
-    tables = await asyncio.to_thread(_unpack, upload.blocks)
-    origin = Origin(call.subject, setting or setting_of({name for rows in tables for name in rows.channels}))
+    body = await call.raw_body(call.backend.settings.options.max_body_mib * 2**20)
     await call.backend.offsets.refresh()
-    profile = upload.profile or Profile(clock_offset_s=call.backend.offsets.of(origin))
-    max_bytes = _MAX_GROWTH * call.backend.settings.options.max_body_mib * 2**20
-    name, messages = await asyncio.to_thread(_sample_messages, origin, upload, tables, profile, max_bytes)
+    async with call.backend.large_bodies if len(body) > _LARGE_BYTES else nullcontext():
+        upload, tables = await asyncio.to_thread(read_upload, body)
+        del body
+        if upload.subject not in (None, call.subject):
+            raise RefusalError(400, f"`subject` is {upload.subject}, but the path names {call.subject}.")
+        ahead = [] if upload.profile is None else _profile_messages(call, upload.profile)
+        origin = Origin(call.subject, setting or setting_of({name for rows in tables for name in rows.channels}))
+        profile = upload.profile or Profile(clock_offset_s=call.backend.offsets.of(origin))
+        max_bytes = _MAX_GROWTH * call.backend.settings.options.max_body_mib * 2**20
+        name, messages = await asyncio.to_thread(_sample_messages, origin, upload, tables, profile, max_bytes)
+        del tables
     await _send(call, ahead + messages, upload.profile)
     return json_response(AcceptedUpload(len(ahead) + len(messages), name), 202)
 
@@ -160,17 +127,14 @@ def _sample_messages(
     whose = "this upload's profile" if upload.profile else "the profile in force"
     for number, rows in enumerate(tables):
         offsets_s = {c.site: profile.clock_offset_s.get(c.site, 0.0) for c in parse_channels(rows.channels)}
-        with _naming_block(number):
+        with naming_block(number):
             check_times(rows.first_us, rows.last_us, offsets_s, whose, to_us(time.time()))
+    _check_growth(tables, max_bytes)
     token = upload.upload or _token_of(tables, upload.device)
     marks = {"upload": token, "device": upload.device or UNSET, "movable": upload.movable or UNSET}
     messages: list[tuple[str, bytes]] = []
-    n_bytes = 0
     for samples in cut(origin.subject, [[rows] for rows in tables], _CHUNK_S, profile):
         messages += _addressed(replace(samples, **marks), [origin.setting])
-        n_bytes += len(messages[-1][1])
-        if len(messages) > _MAX_MESSAGES or n_bytes > max_bytes:
-            raise RefusalError(413, "`blocks` span too long a time for one batch. Send it in smaller parts.")
     return upload_id(token, min(rows.first_us for rows in tables), max(rows.last_us for rows in tables)), messages
 
 
@@ -179,25 +143,21 @@ def _token_of(tables: list[Rows], device: str | None) -> str:
     digest = blake2b(msgspec.msgpack.encode(device), digest_size=_TOKEN_BYTES)
     for rows in tables:
         digest.update(msgspec.msgpack.encode([rows.channels, len(rows.times_us)]))
-        digest.update(rows.times_us.astype("<i8").tobytes())
-        digest.update(rows.values.astype("<f4").tobytes())
+        digest.update(np.ascontiguousarray(rows.times_us, "<i8").data)
+        digest.update(np.ascontiguousarray(rows.values, "<f4").data)
     return digest.hexdigest()
 
 
-def _unpack(blocks: list[LongBlock]) -> list[Rows]:
-    tables = []
-    for number, block in enumerate(blocks):
-        with _naming_block(number):
-            tables.append(block.unpack())
-    return tables
-
-
-@contextmanager
-def _naming_block(number: int) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise RefusalError(400, f"{error} - at `$.blocks[{number}]`") from None
+def _check_growth(tables: list[Rows], max_bytes: int) -> None:
+    """Before any message is made."""
+    n_messages = n_bytes = 0
+    for rows in tables:
+        parts = (rows.times_us[first : first + SLICE_ROWS + 1] for first in range(0, len(rows.times_us), SLICE_ROWS))
+        n_chunks = 1 + sum(int(np.count_nonzero(np.diff(part // to_us(_CHUNK_S)))) for part in parts)
+        n_messages += n_chunks
+        n_bytes += n_chunks * sum(map(len, rows.channels)) + rows.values.nbytes + 4 * len(rows.times_us)
+    if n_messages > _MAX_MESSAGES or n_bytes > max_bytes:
+        raise RefusalError(413, "`blocks` span too long a time for one batch. Send it in smaller parts.")
 
 
 ROUTES = (

@@ -2,11 +2,9 @@
 
 import asyncio
 import math
-import re
 from collections import Counter
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, date, datetime, timedelta
 from typing import Annotated, Any
-from urllib.parse import parse_qsl
 from zoneinfo import ZoneInfo
 
 import msgspec
@@ -15,21 +13,18 @@ from msgspec import Meta, Struct
 
 from ...schemas.channels import Setting
 from ...schemas.controls import MAX_NOTE
-from ..access.guard import COOKIE
-from ..access.limits import read_body
 from ..api.fleet import matching
 from ..queries.dossier import gather
 from ..queries.roster import Roster
+from ..queries.timeline import timelines_of
 from ..refusal import RefusalError
 from ..routing import Call, Route
 from . import fleet
+from .episodes import pictures_of
 from .rendering import render, render_report, sections_of, static_file
 
 _PAGE_ROWS = 50
 _LIVE_STRIDES = 80
-_SIGN_IN_S = 12 * 3600  # A working day.
-_MAX_FORM_BYTES = 4096
-_OUR_PAGES = re.compile(r"/(subjects/[\w.-]+)?", re.ASCII)
 _MEDIA_TYPES = {"css": "text/css", "js": "text/javascript", "svg": "image/svg+xml"}
 _STATIC = ("page.css", "plots.css", "page.js", "live.js", "icon.svg")
 
@@ -44,6 +39,7 @@ class _FleetQuery(Struct):
 class _SubjectQuery(Struct):
     setting: Setting | None = None
     days: Annotated[int, Meta(ge=1, le=3660)] = 90
+    day: date | None = None
 
 
 async def read_ahead(roster: Roster) -> None:
@@ -54,20 +50,14 @@ async def read_ahead(roster: Roster) -> None:
         await asyncio.to_thread(roster.diaries.read_ahead, last_day - timedelta(days=back))
 
 
-def refusal_page(refusal: RefusalError, path: str) -> web.Response:
-    template = "sign_in.html" if refusal.status == 401 else "refusal.html"
-    text = render(template, caller=None, trouble=None, refusal=refusal, path=path)
-    return web.Response(text=text, status=refusal.status, content_type="text/html")
-
-
 def _page(call: Call, template: str, **values: Any) -> web.Response:
-    text = render(template, caller=call.caller, trouble=call.backend.kafka.trouble, url=call.request.rel_url, **values)
+    text = render(template, caller=call.caller, trouble=call.backend.trouble, url=call.request.rel_url, **values)
     return web.Response(text=text, content_type="text/html")
 
 
 async def _fleet_page(call: Call) -> web.Response:
     query = call.query(_FleetQuery)
-    everyone = await asyncio.to_thread(call.backend.roster.people, call.backend.kafka.fresh_alerts)
+    everyone = await asyncio.to_thread(call.backend.roster.people, call.backend.kafka.fresh.unarchived())
     visible = [person for person in everyone if call.caller.sees(person.cohort)]
     found = matching(visible, query.search, query.cohort)
     shown = [person for person in found if query.show in (None, *fleet.groups_of(person))]
@@ -94,7 +84,7 @@ async def _fleet_page(call: Call) -> web.Response:
 
 
 async def _subject_page(call: Call) -> web.Response:
-    query, person, fresh = call.query(_SubjectQuery), call.person, call.backend.kafka.fresh_alerts
+    query, person, fresh = call.query(_SubjectQuery), call.person, call.backend.kafka.fresh.unarchived()
     setting = query.setting or fleet.main_setting(person)
     record = next((record for record in person.settings if record.setting == setting), None)
     if record is None:
@@ -106,6 +96,14 @@ async def _subject_page(call: Call) -> web.Response:
         dossier = gather(call.backend.roster, record, alerts, query.days, _LIVE_STRIDES, today)
         strides = msgspec.json.encode(dossier.strides).decode()
         values = {"person": person, "query": query, "strides": strides, "n_live": _LIVE_STRIDES, "max_note": MAX_NOTE}
+        first, last = (time.astimezone(dossier.zone).date() for time in (record.first_seen, record.last_seen))
+        # Late samples can be from before the first that came.
+        first = min([first, *(date.fromisoformat(found.day) for found in dossier.days[:1])])
+        last = max([last, *(date.fromisoformat(found.day) for found in dossier.days[-1:])])
+        day = min(max(query.day or last, first), last)
+        (picture,) = pictures_of(dossier, timelines_of(call.backend.archive, record, day, day))
+        steps = {"Day before": day - timedelta(days=1), "Day after": day + timedelta(days=1)}
+        values |= {"picture": picture, "day_range": (first, last), "day_steps": steps}
         return _page(call, "subject.html", **values, **sections_of(dossier))
 
     return await asyncio.to_thread(build)
@@ -113,27 +111,10 @@ async def _subject_page(call: Call) -> web.Response:
 
 async def _report(call: Call) -> web.Response:
     n_days, person, backend = call.query(_SubjectQuery).days, call.person, call.backend
-    alerts = await asyncio.to_thread(backend.roster.alerts, backend.kafka.fresh_alerts)
+    alerts = await asyncio.to_thread(backend.roster.alerts, backend.kafka.fresh.unarchived())
     text = await asyncio.to_thread(render_report, backend.roster, person, alerts.get(person.subject, []), n_days)
     headers = {"Content-Disposition": f'attachment; filename="{person.subject}-report.html"'}
     return web.Response(text=text, content_type="text/html", headers=headers)
-
-
-async def _sign_in(call: Call) -> web.Response:
-    form = dict(parse_qsl((await read_body(call.request, _MAX_FORM_BYTES)).decode(errors="replace")))
-    secret, path = form.get("token", "").strip(), form.get("path", "")
-    if not (caller := call.backend.guard.holder_of(secret)).may("read"):
-        raise RefusalError(401, f"This is a {caller.role} token, which cannot open the dashboard.")
-    response = web.Response(status=303, headers={"Location": path if _OUR_PAGES.fullmatch(path) else "/"})
-    is_secure = call.request.headers.get("Origin", "").startswith("https:")  # The browser knows, whatever the proxy.
-    response.set_cookie(COOKIE, secret, max_age=_SIGN_IN_S, httponly=True, samesite="Lax", secure=is_secure)
-    return response
-
-
-async def _sign_out(_: Call) -> web.Response:
-    response = web.Response(status=303, headers={"Location": "/"})
-    response.del_cookie(COOKIE)
-    return response
 
 
 def _static_route(name: str) -> Route:
@@ -147,7 +128,5 @@ ROUTES = (
     Route("GET", "/", "read", _fleet_page),
     Route("GET", "/subjects/{subject}", "read", _subject_page),
     Route("GET", "/subjects/{subject}/report.html", "read", _report),
-    Route("POST", "/sign-in", None, _sign_in),
-    Route("POST", "/sign-out", None, _sign_out),
     *map(_static_route, _STATIC),
 )

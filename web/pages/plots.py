@@ -64,6 +64,7 @@ class Plot:
     y: Axis
     x_title: str = ""
     y_title: str = ""
+    style: str = ""
     paths: list[tuple[str, str]] = field(default_factory=list)
     dots: list[tuple[float, float, str, str]] = field(default_factory=list)
     boxes: list[tuple[float, float, float, float, str, str]] = field(default_factory=list)

@@ -1,16 +1,20 @@
 """A subject's days as plots, each against its baseline."""
 
 import json
+from collections.abc import Sequence
 from datetime import date, timedelta
 from statistics import fmean, median
 from typing import NamedTuple
 
 from ...analysis.indicators.catalogue import UNITS
-from ...analysis.trends.measures import Wording
+from ...analysis.trends.measures import Wording, is_amount
 from ...schemas.trends import Day
 from ..queries.diaries import VARIABILITY
 from ..queries.dossier import Dossier
+from ..queries.roster import BriefDay
+from .baselines import learning, resets_of
 from .plots import Axis, Plot, date_axis, linear_axis
+from .sources import is_alike, source_name, source_of
 from .wording import MODES, long_date, number, plain, short_date, title_of, unit_of
 
 RECENT_DAYS = 7
@@ -23,6 +27,8 @@ LEAST_SPANS = {
     VARIABILITY: 3.0,
 }
 _LEAST_DAYS = 14
+_IF_ANY = ("freezing_s", "sit_to_stand_s")  # Shown to those who have had such episodes.
+_TITLES = {"steps": "Steps a day", "freezing_s": "Time frozen a day", "sit_to_stand_s": "Time to get up"}
 
 
 class Trend(NamedTuple):
@@ -32,14 +38,22 @@ class Trend(NamedTuple):
     recent_days: str
     baseline: float | None
     is_alerted: bool
+    source: str  # What the newest day rests on, if that is known.
     plot: Plot
 
 
-def last_week(values: list[tuple[str, float]]) -> list[tuple[str, float]]:
-    """Of values by rising date, those of the week that ends with the last."""
+def last_week(values: Sequence[tuple[Day | BriefDay, float]], measure: str) -> list[tuple[str, float]]:
+    """Of values by rising date, those of the week that ends with the last, and from the same kind of sensor."""
     return [
-        pair for pair in values if (date.fromisoformat(values[-1][0]) - date.fromisoformat(pair[0])).days < RECENT_DAYS
+        (day.day, value)
+        for day, value in values
+        if _ordinal(values[-1][0]) - _ordinal(day) < RECENT_DAYS
+        and is_alike(source_of(day, measure), source_of(values[-1][0], measure))
     ]
+
+
+def learning_of(dossier: Dossier) -> str | None:
+    return learning(dossier.record, dossier.days[-1].day if dossier.days else None)
 
 
 def day_axis(dossier: Dossier) -> Axis:
@@ -52,29 +66,30 @@ def trends_of(dossier: Dossier) -> list[Trend]:
     bands = [json.loads(day.baselines) for day in dossier.days]
     values = [json.loads(day.indicators) for day in dossier.days]
     alerted = [alert.measure for alert in dossier.alerts if alert.kind == "change" and alert.measure]
+    episodes = [name for name in _IF_ANY if any(getattr(day, name) for day in dossier.days)]
+    is_learning = learning_of(dossier) is not None
     found = []
-    for measure in dict.fromkeys([*LEAST_SPANS, *(name for band in bands for name in band), *alerted]):
+    for measure in dict.fromkeys([*LEAST_SPANS, *episodes, *(name for band in bands for name in band), *alerted]):
         points = [
             (day, value, band.get(measure))
             for day, more, band in zip(dossier.days, values, bands, strict=True)
             if (value := more.get(measure) if "/" in measure else getattr(day, measure, None)) is not None
         ]
         if points:
-            found.append(_trend(dossier, measure, points, bands[-1].get(measure, {}).get("baseline")))
+            baseline = None if is_learning else bands[-1].get(measure, {}).get("baseline")
+            found.append(_trend(dossier, measure, points, baseline))
     return found
 
 
 def _heading(measure: str) -> tuple[str, str]:
     """The title and the unit, in the alerts' own words where they have any."""
-    if measure == "steps":
-        return "Steps a day", ""
     (label, unit), (name, _, signal) = Wording.of(measure, UNITS), measure.partition("/")
     if label.startswith(name):
         label = f"{title_of(name)}: {plain(signal).lower()}" if signal else plain(name)
-    return label, unit_of(unit)
+    return _TITLES.get(measure, label), "" if measure == "steps" else unit_of(unit)
 
 
-def _ordinal(day: Day) -> int:
+def _ordinal(day: Day | BriefDay) -> int:
     return date.fromisoformat(day.day).toordinal()
 
 
@@ -91,20 +106,29 @@ def _trend(
     plot = Plot(
         f"{title} by day",
         day_axis(dossier),
-        linear_axis(extent, LEAST_SPANS.get(measure, 0.0), from_zero=measure == "steps"),
+        linear_axis(extent, LEAST_SPANS.get(measure, 0.0), from_zero=is_amount(measure)),
     )
     _mark_alerts(plot, dossier, measure)
-    _draw_bands(plot, [(_ordinal(day), band) for day, _, band in points])
+    bands: list[tuple[int, dict[str, float] | None]] = []
+    source = None
+    for day, _, band in points:
+        if not is_alike(source, now := source_of(day, measure)):
+            plot.rule(_ordinal(day) - 0.5, "new-sensor", f"From here on: {source_name(now or '').lower()}")
+            bands.append((0, None))
+        source = now or source
+        bands.append((_ordinal(day), band))
+    _draw_bands(plot, bands)
     for day, value, _ in points:
         plot.dot(_ordinal(day), value, "day" if day.valid else "partial", _tip(day, f"{number(value)} {unit}".strip()))
-    last = last_week([(day.day, value) for day, value, _ in points if day.valid])
+    last = last_week([(day, value) for day, value, _ in points if day.valid], measure)
     span = " to ".join(dict.fromkeys(short_date(date.fromisoformat(day)) for day, _ in last[:1] + last[-1:]))
     is_alerted = any(alert.measure == measure and alert.state != "resolved" for alert in dossier.alerts)
-    return Trend(title, unit, median(value for _, value in last) if last else None, span, baseline, is_alerted, plot)
+    recent = median(value for _, value in last) if last else None
+    return Trend(title, unit, recent, span, baseline, is_alerted, source_name(source) if source else "", plot)
 
 
 def _draw_bands(plot: Plot, bands: list[tuple[int, dict[str, float] | None]]) -> None:
-    """A band breaks where there is none, as after a reset."""
+    """A band breaks where there is none, as after a reset or a change of sensor."""
     run: list[tuple[float, dict[str, float]]] = []
     for x, band in [*bands, (0, None)]:
         if band:
@@ -128,9 +152,9 @@ def _mark_alerts(plot: Plot, dossier: Dossier, measure: str) -> None:
             plot.box((start, max(start, end)), (plot.y.low, plot.y.high), f"span {alert.kind}", alert.message)
             if alert.kind == "change" and plot.x.low < opened < plot.x.high:
                 plot.rule(opened, "raised", f"Alert raised on {long_date(date.fromordinal(opened))}")
-    reset = dossier.record.baseline_reset
-    if reset and plot.x.low < (day := reset.astimezone(dossier.zone).toordinal()) < plot.x.high:
-        plot.rule(day, "reset", f"Baseline reset by {dossier.record.baseline_reset_by}")
+    for reset in resets_of(dossier.record):
+        if plot.x.low < (day := reset.time.astimezone(dossier.zone).toordinal()) < plot.x.high:
+            plot.rule(day, "reset", f"Baseline reset by {reset.by}")
 
 
 def coverage_of(dossier: Dossier) -> Plot | None:

@@ -1,19 +1,18 @@
 """Subjects' days, kept in memory file by file. Three months of one subject are spread over 90 wide files."""
 
 import threading
-from collections import OrderedDict
+from collections import defaultdict
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
 from datetime import date, timedelta
 
 import msgspec
 import pyarrow as pa
 import pyarrow.compute
 
-from ...archive.parquet import Footer, arrow_schema, read_footer
+from ...archive.parquet import arrow_schema
 from ...archive.reader import Archive, retrying
 from ...schemas.trends import Day
-from .digest import N_READERS, Stamp, read_newest, stamps_of
+from .digest import N_READERS, Stamp, footer_of, read_newest, stamps_of
 from .sql import newest, records
 
 VARIABILITY = "variability_cv/stride_time"
@@ -23,19 +22,12 @@ _ZONES_APART = timedelta(days=2)  # A local day's revisions lie under the UTC da
 _OBJECT = msgspec.json.Decoder(dict[str, msgspec.Raw])
 
 
-@dataclass
-class _File:
-    path: str
-    footer: Footer
-    rows: pa.Table | None = None
-
-
 class Diaries:
     """Of a day's `indicators`, which are most of its size, only the watched ones and `VARIABILITY` are kept."""
 
     def __init__(self, archive: Archive) -> None:
         self._archive = archive
-        self._dates: OrderedDict[date, dict[Stamp, _File]] = OrderedDict()
+        self._dates: dict[date, dict[Stamp, pa.Table]] = {}
         self._lock = threading.Lock()
 
     def days(self, subject: str, first: date, last: date) -> list[Day]:
@@ -49,27 +41,35 @@ class Diaries:
         retrying(lambda: self._load(day, day, None))
 
     def _load(self, first: date, last: date, subject: str | None) -> list[pa.Table]:
-        files: list[_File] = []
-        for day, stamps in stamps_of(self._archive, "days", first, last).items():
-            known = self._dates.get(day, {})
-            current = {stamp: known.get(stamp) or self._open(stamp[0]) for stamp in stamps}
-            files += (file for file in current.values() if subject is None or file.footer.may_hold(subject))
-            with self._lock:
-                self._dates[day] = current
-                self._dates.move_to_end(day)
-                if len(self._dates) > _MAX_DATES:
-                    self._dates.popitem(last=False)
+        by_date: dict[date, list[Stamp]] = defaultdict(list)
+        for stamp in stamps_of(self._archive, "days", first, last):
+            by_date[stamp.day].append(stamp)
+        with self._lock:
+            for day in [day for day in self._dates if first <= day <= last and day not in by_date]:
+                del self._dates[day]
+            for day, stamps in by_date.items():
+                self._dates[day] = {s: rows for s, rows in self._dates.pop(day, {}).items() if s in stamps}
+            kept = {day: self._dates[day] for day in by_date}
+            while len(self._dates) > _MAX_DATES:
+                del self._dates[next(iter(self._dates))]
+        wanted = [
+            stamp
+            for stamps in by_date.values()
+            for stamp in stamps
+            if subject is None or footer_of(self._archive, stamp).may_hold(subject)
+        ]
+        missing = [stamp for stamp in wanted if stamp not in kept[stamp.day]]
         with ThreadPoolExecutor(N_READERS) as pool:
-            list(pool.map(self._read, [file for file in files if file.rows is None]))
-        return [file.rows for file in files]
+            read = dict(zip(missing, pool.map(self._read, missing), strict=True))
+        with self._lock:
+            for stamp, rows in read.items():
+                kept[stamp.day][stamp] = self._dates.get(stamp.day, {})[stamp] = rows
+        return [kept[stamp.day][stamp] for stamp in wanted]
 
-    def _open(self, path: str) -> _File:
-        return _File(path, read_footer(self._archive.store.filesystem, path))
-
-    def _read(self, file: _File) -> None:
-        rows = read_newest(self._archive, "days", file.path)
+    def _read(self, stamp: Stamp) -> pa.Table:
+        rows = read_newest(self._archive, "days", stamp.path)
         kept = list(map(_watched, rows["indicators"].to_pylist(), rows["baselines"].to_pylist()))
-        file.rows = rows.set_column(rows.column_names.index("indicators"), "indicators", pa.array(kept, pa.string()))
+        return rows.set_column(rows.column_names.index("indicators"), "indicators", pa.array(kept, pa.string()))
 
 
 def _watched(indicators: str | None, baselines: str | None) -> str:

@@ -1,20 +1,33 @@
 """Keeps the newest revisions of a table in memory, so that a question about everyone reads only what has changed."""
 
 import threading
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from datetime import date
+from functools import lru_cache
+from typing import NamedTuple
 
 import pyarrow as pa
 import pyarrow.dataset
 
 from ...archive.listing import current_files
-from ...archive.parquet import arrow_schema, read_footer
+from ...archive.parquet import Footer, arrow_schema, read_footer
 from ...archive.reader import Archive, retrying
+from ...schemas.errors import InputError
 from ...schemas.results import TABLES
 from .sql import newest
 
-Stamp = tuple[str, int, int]  # A file's path, size and time.
 N_READERS = 4
+_MAX_FOOTERS = 20_000  # The days and the intake of a year, from 24 partitions.
+
+
+class Stamp(NamedTuple):
+    """A file that is replaced, under any date, gets another stamp. So whatever is kept by stamp is never stale."""
+
+    day: date
+    path: str
+    size: int
+    mtime_ns: int
 
 
 def dates_of(archive: Archive, table: str) -> dict[date, str]:
@@ -28,17 +41,25 @@ def dates_of(archive: Archive, table: str) -> dict[date, str]:
     return found
 
 
-def stamps_of(archive: Archive, table: str, first: date, last: date) -> dict[date, list[Stamp]]:
+def stamps_of(archive: Archive, table: str, first: date = date.min, last: date = date.max) -> list[Stamp]:
     days = {folder: day for day, folder in dates_of(archive, table).items() if first <= day <= last}
-    stamps: dict[date, list[Stamp]] = {day: [] for day in days.values()}
-    for name, info in current_files(archive.store, list(days)).items():
-        stamps[days[name.rpartition("/")[0]]].append((info.path, info.size, info.mtime_ns))
-    return stamps
+    files = current_files(archive.store, list(days)).items()
+    return [Stamp(days[name.rpartition("/")[0]], info.path, info.size, info.mtime_ns) for name, info in files]
+
+
+@lru_cache(_MAX_FOOTERS)
+def footer_of(archive: Archive, stamp: Stamp) -> Footer:
+    """Only to skip files by. One that cannot be read may hold anyone, and `read_newest` deals with it."""
+    try:
+        return read_footer(archive.store.filesystem, stamp.path)
+    except InputError:
+        return Footer(None)
 
 
 def read_newest(
     archive: Archive, table: str, path: str, columns: list[str] | None = None, keys: list[str] | None = None
 ) -> pa.Table:
+    read_footer(archive.store.filesystem, path)  # Refuses a damaged or newer file by name.
     file = pyarrow.dataset.dataset([path], arrow_schema(TABLES[table]), "parquet", archive.store.filesystem)
     return newest(table, file.to_table(columns, use_threads=False), keys)
 
@@ -56,24 +77,24 @@ class Digest:
         self._whole = self._empty
         self._lock = threading.Lock()
 
-    def rows(self, first: date = date.min, last: date = date.max) -> pa.Table:
+    def rows(
+        self, first: date = date.min, last: date = date.max, is_wanted: Callable[[Stamp], bool] | None = None
+    ) -> pa.Table:
         """The very same object for as long as nothing changes."""
         with self._lock:
-            retrying(lambda: self._refresh(first, last))
+            retrying(lambda: self._refresh(set(filter(is_wanted, stamps_of(self._archive, self._table, first, last)))))
             return self._whole
 
-    def _refresh(self, first: date, last: date) -> None:
-        stamps = {stamp for found in stamps_of(self._archive, self._table, first, last).values() for stamp in found}
+    def _refresh(self, stamps: set[Stamp]) -> None:
         if stamps == self._parts.keys():
             return
         new = sorted(stamps - self._parts.keys())
         with ThreadPoolExecutor(N_READERS) as pool:
-            added = dict(zip(new, pool.map(self._read, (path for path, *_ in new)), strict=True))
+            added = dict(zip(new, pool.map(self._read, new), strict=True))
         kept = {stamp: rows for stamp, rows in self._parts.items() if stamp in stamps}
         known = [self._whole] if len(kept) == len(self._parts) else [self._empty, *kept.values()]
         self._whole = newest(self._table, pa.concat_tables([*known, *added.values()]), self._keys)
         self._parts = kept | added
 
-    def _read(self, path: str) -> pa.Table:
-        read_footer(self._archive.store.filesystem, path)  # Refuses a damaged or newer file by name.
-        return read_newest(self._archive, self._table, path, self._empty.column_names, self._keys)
+    def _read(self, stamp: Stamp) -> pa.Table:
+        return read_newest(self._archive, self._table, stamp.path, self._empty.column_names, self._keys)

@@ -1,15 +1,19 @@
 """All that a page or a report shows of one subject in one setting."""
 
 from dataclasses import dataclass, replace
-from datetime import date, datetime, timedelta
+from datetime import date, datetime, time, timedelta
 from itertools import islice
 from zoneinfo import ZoneInfo
 
 import msgspec
 import pyarrow as pa
 
+from ...archive.reader import Archive
+from ...schemas.history import Intake, ProfileChange, Revision
+from ...schemas.record import Origin
 from ...schemas.results import Indicator, Quality, Stride
 from ...schemas.trends import Alert, Day, Subject
+from .intake import intake_of
 from .roster import Roster
 from .rows import RowQuery, chunks, take
 from .sql import records, select
@@ -26,6 +30,7 @@ _STRIDE_COLUMNS = [
     *(field.name for field in msgspec.structs.fields(Stride) if field.required),
     *("speed_mps", "length_m", "stance_s", "swing_s", "double_support_s", "mode"),
 ]
+_MAX_REVISIONS = 100
 _MARGIN = timedelta(days=1)
 
 
@@ -39,6 +44,14 @@ class Dossier:
     strides: list[Stride]  # The last ones, oldest first, with only `_STRIDE_COLUMNS`.
     indicators: list[Indicator]  # The last of each.
     findings: list[tuple[Quality, int]]  # The last of each kind and site, and how many there were.
+    intake: list[Intake]  # The last day first.
+    is_healing: bool
+    profiles: list[ProfileChange]  # All, the oldest first.
+    revisions: list[Revision]  # The last ones of the period, the newest first.
+
+    @property
+    def has_results(self) -> bool:
+        return self.record.revision > 0
 
     @property
     def zone(self) -> ZoneInfo:
@@ -59,9 +72,11 @@ def gather(
     recent = RowQuery("strides", record.subject, record.last_seen - _LOOK_BACK, end, {"setting": record.setting})
 
     diary = roster.diaries.days(record.subject, first_day, last_day + timedelta(days=_MOST_LAG_DAYS * record.sending))
-    days = [day for day in diary if day.setting == record.setting]
+    days = [day for day in diary if day.setting == record.setting and not day.empty]
     indicators = list(islice(chunks(archive, replace(recent, table="indicators"), backwards=True), _INDICATOR_DATES))
     since = record.last_seen - timedelta(days=QUALITY_DAYS)
+    intake, is_healing = intake_of(archive, Origin(record.subject, record.setting), first_day)
+    profiles = records(archive.read("profiles", subject=record.subject).sort_by("revision"), ProfileChange)
     return Dossier(
         record=record,
         first_day=first_day,
@@ -73,7 +88,17 @@ def gather(
         ],
         indicators=records(select(pa.concat_tables(indicators), _LAST_OF_EACH), Indicator) if indicators else [],
         findings=_findings(archive.read("quality", since.date(), end and end.date(), record.subject), record, since),
+        intake=intake,
+        is_healing=is_healing,
+        profiles=[row for row in profiles if row.setting == record.setting],
+        revisions=_revisions(archive, record, datetime.combine(first_day, time(), zone)),
     )
+
+
+def _revisions(archive: Archive, record: Subject, since: datetime) -> list[Revision]:
+    wanted = RowQuery("revisions", record.subject, since, None, {"setting": record.setting})
+    rows = records(take(archive, wanted, _MAX_REVISIONS, backwards=True), Revision)
+    return [row for row in rows if row.cause != "continued"]
 
 
 def _findings(rows: pa.Table, record: Subject, since: datetime) -> list[tuple[Quality, int]]:

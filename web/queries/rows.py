@@ -72,6 +72,8 @@ def _clauses(wanted: RowQuery, backwards: bool) -> tuple[str, list[object]]:
     assert set(wanted.equal) <= set(kind.__struct_fields__)
     time = f'"{kind.dated_by}"'
     conditions: dict[str, tuple[object, ...]] = {f'"{name}" = ?': (value,) for name, value in wanted.equal.items()}
+    if "empty" in kind.__struct_fields__:
+        conditions["empty IS NOT TRUE"] = ()
     if wanted.start:
         conditions[f"{time} >= ?"] = (wanted.start,)
     if wanted.end:

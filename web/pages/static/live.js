@@ -18,6 +18,7 @@ let intent = null;
 let nNew = 0;
 let source = null;
 let isDrawDue = false;
+let refreshTimer;
 
 function show(name, text) {
   const field = panel.querySelector(`[data-show=${name}]`);
@@ -63,9 +64,13 @@ function draw() {
     && !(last && new Date(last.start) > new Date(intent.time));
   panel.classList.toggle("stale", !isWalking || isAtRest);
   if (isAtRest) show("mode", modes[intent.mode]);
-  else if (isWalking) show("mode", modes[last.mode] ?? "Walking");
+  else if (isWalking) show("mode", last.frozen ? "Freezing of gait" : modes[last.mode] ?? "Walking");
   else if (last) show("mode", "No strides just now");
-  if (!last) return;
+  if (!last) {
+    if (!isAtRest) show("mode", "No strides yet");
+    for (const [name, text] of [["when", ""], ["speed", "–"], ["cadence", "–"]]) show(name, text);
+    return panel.querySelector("svg").replaceChildren();
+  }
   const recent = strides.slice(-N_AVERAGED);
   show("when", `Last stride ${clock.format(new Date(last.end))}`);
   show("speed", median(recent.map((stride) => stride.speed_mps))?.toFixed(2) ?? "–");
@@ -106,8 +111,23 @@ function connect() {
     nNew += 1;
   });
   on("intents", (record) => (intent = record));
-  source.addEventListener("alerts", () => setTimeout(refresh, 500));
+  for (const table of ["alerts", "revisions"]) source.addEventListener(table, refreshSoon);
 }
+
+// A recomputation brings many rows at once.
+function refreshSoon() {
+  clearTimeout(refreshTimer);
+  refreshTimer = setTimeout(refresh, 500);
+}
+
+// Strides that were computed again are on no stream.
+document.addEventListener("refreshed", ({ detail: page }) => {
+  const fresh = page.querySelector(".live")?.dataset;
+  if (!fresh || fresh.generation === panel.dataset.generation) return;
+  panel.dataset.generation = fresh.generation;
+  strides = JSON.parse(fresh.strides);
+  drawSoon();
+});
 
 document.addEventListener("visibilitychange", connect);
 setInterval(drawSoon, RETRY_MS);
