@@ -7,7 +7,8 @@ from typing import Annotated
 from aiohttp import web
 from msgspec import Struct
 
-from ...analysis.indicators.catalogue import CATALOGUE
+from ...analysis.indicators.catalogue import CATALOGUE, GROUPS_ONLY
+from ...analysis.indicators.repeatability import Repeatability, repeatability_of
 from ...schemas.instants import EPOCH
 from ...schemas.record import doc
 from ...schemas.trends import Alert, AlertKind, AlertState
@@ -40,6 +41,9 @@ class Explanation(Struct):
     sensors: str
     evidence: Annotated[str, doc("As a sign of fall risk or disease, for the main value of the computation")]
     source: str
+    version: Annotated[int, doc("Of its definition. A row has it in `params`, where absent means 1")]
+    groups_only: Annotated[bool, doc("It cannot tell people apart, so a person's page leaves it out")]
+    repeatability: Annotated[tuple[Repeatability, ...], doc("As measured on public data; empty where none allow it")]
 
 
 def matching(people: list[Person], search: str, cohort: str | None) -> list[Person]:
@@ -82,7 +86,17 @@ async def get_catalogue(_: Call) -> web.Response:
     """What each indicator means."""
     return json_response(
         [
-            Explanation(output.name, output.unit, output.meaning, entry.sensors, entry.evidence, entry.source)
+            Explanation(
+                output.name,
+                output.unit,
+                output.meaning,
+                entry.sensors,
+                entry.evidence,
+                entry.source,
+                entry.version,
+                output.name in GROUPS_ONLY,
+                repeatability_of(output.name),
+            )
             for entry in CATALOGUE
             for output in entry.outputs
         ]
