@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import traceback
 from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import asynccontextmanager, suppress
 from functools import partial
@@ -82,6 +83,13 @@ def _as_refusal(error: Exception, request: web.Request) -> RefusalError:
     return RefusalError(500, "The server failed. Its log has the details.")
 
 
+def _let_go(error: BaseException | None) -> None:
+    """Its frames hold the request's body and arrays, in cycles that the collector may not come to for hours."""
+    while error:
+        traceback.clear_frames(error.__traceback__)
+        error = error.__context__
+
+
 def build_app(backend: Backend) -> web.Application:
     @web.middleware
     async def answer(
@@ -97,6 +105,7 @@ def build_app(backend: Backend) -> web.Application:
                     request.transport.abort()  # Half a file must not look like a whole one.
                 raise asyncio.CancelledError from None
             refusal = _as_refusal(error, request)
+            _let_go(error)
         is_page = "text/html" in request.headers.get("Accept", "") and not request.path.startswith("/api/")
         response = (
             sign_in.refusal_page(refusal, request)

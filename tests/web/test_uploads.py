@@ -1,5 +1,6 @@
 """Reading a large body: the same rows as msgspec gives when it decodes it whole, in a fraction of the memory."""
 
+import gc
 import tracemalloc
 
 import msgspec
@@ -9,6 +10,7 @@ import pytest
 from gaitstream.schemas.messages import Block
 from gaitstream.web.api.uploads import read_upload
 from support.clinic import START_US, web_server
+from support.service import eventually
 
 CHANNELS = ["left_insole.force [N]", "right_insole.force [N]"]
 SIZE = 2**20
@@ -60,13 +62,16 @@ def client(tmp_path_factory):
 
 @pytest.mark.parametrize("encoding", ["json", "msgpack"])
 @pytest.mark.parametrize("shape", BLOATING)
-def test_a_refused_body_takes_little_memory(client, shape, encoding):
+def test_a_refused_body_takes_little_memory_and_keeps_none(client, shape, encoding):
     body = ENCODINGS[encoding](BLOATING[shape]())
+    gc.disable()
     tracemalloc.start()
     try:
         status = client.post("/api/v1/subjects/p1/samples", body).status
+        eventually(lambda: tracemalloc.get_traced_memory()[0] < SIZE / 2, "the memory to be freed")
         _, peak = tracemalloc.get_traced_memory()
     finally:
         tracemalloc.stop()
+        gc.enable()
     assert status in (400, 413)
     assert peak < 12 * SIZE  # Decoded whole, the sparse rows take over 35 times their size.

@@ -115,30 +115,46 @@ def _must(demand: str) -> Iterator[None]:
 
 
 def _rows_of(block: _UnreadBlock, is_json: bool) -> Rows:
-    decode = msgspec.json.decode if is_json else msgspec.msgpack.decode
     with _must(f"`channels` must be a list of 1 to {MAX_CHANNELS} names."):
-        channels = decode(block.channels if len(block.channels) <= _MAX_NAMES_BYTES else b"", type=_Channels)
+        channels = _decode(block.channels if len(block.channels) <= _MAX_NAMES_BYTES else b"", _Channels, is_json)
     width = len(parse_channels(channels))
     with _must(f"`values` must hold one or more rows of {width} numbers, one per channel."):
-        values = _array(block.values, list[float | None], width, np.float32, is_json)
-        if values is None or not len(values):
-            raise ValueError
-    with _must(f"`offsets_us` must hold whole numbers from 0 to {_MAX_OFFSET_US:,}."):
-        offsets_us = _array(block.offsets_us, _Offset, None, np.int64, is_json) if block.offsets_us else None
+        values = _values(block.values, width, is_json)
+    with _must(f"`offsets_us` must hold a time for each of the {len(values)} rows: from 0 to {_MAX_OFFSET_US:,}."):
+        offsets_us = _offsets_us(block.offsets_us, len(values), is_json) if block.offsets_us else None
     return Rows(channels, _times_us(block, offsets_us, len(values)), values)
 
 
-def _array(raw: Raw, kind: Any, width: int | None, dtype: type[np.generic], is_json: bool) -> NDArray[Any] | None:
-    """From a list, or from the packed form: rows of float32, or offsets of int32. Raises `ValueError`."""
-    shape = () if width is None else (width,)
+def _values(raw: Raw, width: int, is_json: bool) -> NDArray[np.float32]:
+    """Raises `ValueError`."""
+    if is_list(raw, is_json=is_json):
+        packed = bytearray()
+        with np.errstate(over="ignore"):
+            for rows in slices(raw, list[float | None], width, is_json=is_json):
+                packed += np.array(rows, "<f4").reshape(len(rows), width).data
+    else:
+        packed = _decode(raw, bytearray, is_json)
+    if not packed:
+        raise ValueError
+    return np.frombuffer(packed, "<f4").astype(np.float32, copy=False).reshape(-1, width)
+
+
+def _offsets_us(raw: Raw, n_rows: int, is_json: bool) -> NDArray[np.int64] | None:
+    """Raises `ValueError`, at once where there are too many."""
     if not is_list(raw, is_json=is_json):
-        packed = (msgspec.json.decode if is_json else msgspec.msgpack.decode)(raw, type=bytes | None)
-        if packed is None:
-            return None
-        return np.frombuffer(packed, "<f4" if width else "<i4").astype(dtype).reshape(-1, *shape)
-    with np.errstate(over="ignore"):
-        parts = [np.array(items, dtype) for items in slices(raw, kind, width, is_json=is_json)]
-    return np.concatenate([np.empty((0, *shape), dtype), *parts])
+        packed = _decode(raw, bytes | None, is_json)
+        return None if packed is None else np.frombuffer(packed, "<i4").reshape(n_rows).astype(np.int64)
+    offsets_us, n_read = np.empty(n_rows, np.int64), 0
+    for items in slices(raw, _Offset, None, is_json=is_json):
+        if n_read + len(items) > n_rows:
+            raise ValueError
+        offsets_us[n_read : n_read + len(items)] = items
+        n_read += len(items)
+    return offsets_us[:n_read].reshape(n_rows)
+
+
+def _decode(data: Raw | bytes, kind: Any, is_json: bool) -> Any:
+    return (msgspec.json.decode if is_json else msgspec.msgpack.decode)(data, type=kind)
 
 
 def _times_us(block: LongBlock, offsets_us: NDArray[np.int64] | None, n_rows: int) -> NDArray[np.int64]:
@@ -150,8 +166,6 @@ def _times_us(block: LongBlock, offsets_us: NDArray[np.int64] | None, n_rows: in
         for first in range(0, n_rows, SLICE_ROWS):
             rows = np.arange(first, min(n_rows, first + SLICE_ROWS))
             offsets_us[rows] = np.rint(rows * (SECOND_US / block.rate_hz))
-    elif len(offsets_us) != n_rows:
-        raise InputError(f"`offsets_us` must hold one time for each of the {n_rows} rows.")
     elif offsets_us[0] < 0 or np.count_nonzero(offsets_us[1:] <= offsets_us[:-1]):
         raise InputError("`offsets_us` must start at 0 or later, and rise from row to row.")
     offsets_us += block.start_us
