@@ -15,7 +15,7 @@ from .queries.roster import Unarchived
 _KEYS: dict[str, Callable[[Any], str]] = {
     "alerts": lambda row: row.alert_id,
     "subjects": lambda row: row.setting,
-    "profiles": lambda row: row.setting,
+    "profiles": lambda row: f"{row.setting} {row.kind}",
 }
 FRESH_TABLES = tuple(_KEYS)
 _FRESH_S = 900  # By then a row has long been archived.

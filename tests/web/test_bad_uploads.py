@@ -84,6 +84,15 @@ def test_times_are_checked_with_the_offsets_of_the_upload_or_else_of_the_profile
         assert "1000000000 s in the profile in force" in client.post(SAMPLES, GOOD).json["error"]
 
 
+def test_a_device_that_repeats_its_wrong_offset_is_judged_by_the_correction(tmp_path):
+    wrong, right, other = ({"clock_offset_s": {"left_insole": offset_s}} for offset_s in (5, 1e9, 6))
+    store(tmp_path / "archive", profile_row("p1", wrong, changes=json.dumps(wrong)))
+    store(tmp_path / "archive", profile_row("p1", right, revision=2, kind="correction"))
+    with web_server(tmp_path) as client:
+        answers = [client.post(SAMPLES, {"blocks": [BLOCK | {"start_us": 0}], "profile": p}) for p in (wrong, other)]
+    assert [answer.status for answer in answers] == [503, 400]
+
+
 def test_the_size_limit_holds_to_the_byte_packed_or_not(client):
     for size, status in [(MIB, 503), (MIB + 1, 413)]:
         body = GOOD.ljust(size)

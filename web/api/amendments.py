@@ -14,7 +14,7 @@ from ...schemas.messages import DeviceName
 from ...schemas.record import Origin, doc
 from ...schemas.subjects import Profile, with_keys
 from ...schemas.topics import INPUTS
-from ..queries.profiles import InForce, profile_of
+from ..queries.profiles import InForce, in_force, profile_of
 from ..refusal import RefusalError
 from ..routing import Call, Route, json_response, no_such_subject
 from .actions import Note, send_orders
@@ -45,10 +45,10 @@ class Withdrawal(Amendment, kw_only=True):
 
 async def get_profile(call: Call) -> web.Response:
     """The profile in force. `profiles` has its history."""
-    setting, in_force = call.query(ProfileQuery).setting, await _profiles_of(call)
+    setting, rows = call.query(ProfileQuery).setting, await _profiles_of(call)
     seen = [record.setting for record in call.found.settings] if call.found else []
     wanted = [setting] if setting else [*seen, *INPUTS]
-    return json_response(profile_of(next((in_force[name] for name in wanted if name in in_force), None)))
+    return json_response(profile_of(next((rows[name] for name in wanted if name in rows), None)))
 
 
 async def correct(call: Call) -> web.Response:
@@ -81,10 +81,10 @@ async def _profiles_of(call: Call) -> InForce:
     """A subject with a profile is known here, also if the gateway has refused all of their samples."""
     profiles = call.backend.roster.profiles
     await asyncio.to_thread(profiles.refresh)
-    in_force = profiles.in_force(call.subject)
-    if not (in_force or call.found):
+    rows = in_force(profiles.rows(call.subject))
+    if not (rows or call.found):
         raise no_such_subject(call.subject)
-    return in_force
+    return rows
 
 
 async def _orders(call: Call, kind: type[Correct | Withdraw], body: Amendment, **what: Any) -> list[Correct | Withdraw]:

@@ -72,7 +72,10 @@ async def post_samples(call: Call) -> web.Response:
             raise RefusalError(400, f"`subject` is {upload.subject}, but the path names {call.subject}.")
         ahead = [] if upload.profile is None else _profile_messages(call, upload.profile)
         origin = Origin(call.subject, setting or setting_of({name for rows in tables for name in rows.channels}))
-        profile = upload.profile or Profile(clock_offset_s=call.backend.offsets.of(origin))
+        offsets = call.backend.offsets
+        profile = Profile(
+            clock_offset_s=offsets.after(origin, upload.profile) if upload.profile else offsets.of(origin)
+        )
         max_bytes = _MAX_GROWTH * call.backend.settings.options.max_body_mib * 2**20
         name, messages = await asyncio.to_thread(_sample_messages, origin, upload, tables, profile, max_bytes)
         del tables
@@ -99,8 +102,8 @@ async def _send(call: Call, messages: list[tuple[str, bytes]], profile: Profile 
     sent_at = datetime.now(UTC)
     await call.backend.kafka.send(call.subject, messages)
     if profile is not None:
-        for setting in INPUTS:
-            call.backend.offsets.note(Origin(call.subject, setting), profile.clock_offset_s, sent_at)
+        for origin in (Origin(call.subject, setting) for setting in INPUTS):
+            call.backend.offsets.note(origin, call.backend.offsets.after(origin, profile), sent_at)
     return json_response(Accepted(len(messages)), 202)
 
 
@@ -124,7 +127,8 @@ def _sample_messages(
     origin: Origin, upload: Upload, tables: list[Rows], profile: Profile, max_bytes: int
 ) -> tuple[str, list[tuple[str, bytes]]]:
     """The upload's id, and its messages. All are made before any is sent, so a refusal leaves nothing behind."""
-    whose = "this upload's profile" if upload.profile else "the profile in force"
+    is_own = upload.profile and upload.profile.clock_offset_s == profile.clock_offset_s
+    whose = "this upload's profile" if is_own else "the profile in force"
     for number, rows in enumerate(tables):
         offsets_s = {c.site: profile.clock_offset_s.get(c.site, 0.0) for c in parse_channels(rows.channels)}
         with naming_block(number):

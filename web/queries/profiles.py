@@ -19,25 +19,29 @@ InForce = dict[Setting, ProfileChange]
 
 class Profiles:
     def __init__(self, archive: Archive) -> None:
-        self._digest = Digest(archive, "profiles", keys=["subject", "setting"])
+        self._digest = Digest(archive, "profiles", keys=["subject", "setting", "kind"])
         self._lock = threading.Lock()
         self._rows: pa.Table | None = None
-        self._by_subject: dict[str, InForce] = {}
+        self._by_subject: dict[str, list[ProfileChange]] = {}
 
-    def refresh(self) -> dict[str, InForce]:
-        """Everyone's newest rows in the archive. The very same object for as long as nothing changes."""
+    def refresh(self) -> dict[str, list[ProfileChange]]:
+        """Everyone's newest rows of each kind. The very same object for as long as nothing changes."""
         with self._lock:
             if (rows := self._digest.rows()) is not self._rows:
-                found: dict[str, InForce] = defaultdict(dict)
+                found = defaultdict(list)
                 for row in records(rows, ProfileChange):
-                    found[row.subject][row.setting] = row
+                    found[row.subject].append(row)
                 self._rows, self._by_subject = rows, dict(found)
             return self._by_subject
 
-    def in_force(self, subject: str, fresh: Iterable[ProfileChange] = ()) -> InForce:
-        """As of the last `refresh`, so it does not block. `fresh` are the subject's rows that may not be archived."""
-        rows = [*self._by_subject.get(subject, {}).values(), *fresh]
-        return {row.setting: row for row in sorted(rows, key=lambda row: row.revision)}
+    def rows(self, subject: str) -> list[ProfileChange]:
+        """As of the last `refresh`, so it does not block."""
+        return self._by_subject.get(subject, [])
+
+
+def in_force(rows: Iterable[ProfileChange]) -> InForce:
+    """Of one subject's rows."""
+    return {row.setting: row for row in sorted(rows, key=lambda row: row.revision)}
 
 
 def profile_of(row: ProfileChange | None) -> Profile:

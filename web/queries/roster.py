@@ -13,12 +13,13 @@ from msgspec.structs import replace
 
 from ...archive.reader import Archive
 from ...schemas.channels import Setting
+from ...schemas.history import ProfileChange
 from ...schemas.record import Origin, doc
 from ...schemas.trends import SIMULATED, Alert, AlertKind, Subject
 from .diaries import Diaries
 from .digest import Digest
 from .intake import Arrivals, BriefIntake, last_seen
-from .profiles import InForce, Profiles, profile_of
+from .profiles import Profiles, in_force, profile_of
 from .sql import records, select
 
 
@@ -50,7 +51,7 @@ class _Census(NamedTuple):
     """Each part is the very same object for as long as it does not change."""
 
     subjects: dict[str, list[Subject]]
-    profiles: dict[str, InForce]
+    profiles: dict[str, list[ProfileChange]]
     arrivals: dict[Origin, list[BriefIntake]]
 
 
@@ -103,7 +104,7 @@ class Roster:
 
     def cohort_of(self, subject: str, person: Person | None) -> str | None:
         """Someone whose samples the gateway has all refused is no `Person`, but their profile can be corrected."""
-        rows = () if person else self.profiles.in_force(subject).values()
+        rows = () if person else in_force(self.profiles.rows(subject)).values()
         cohorts = (profile_of(row).cohort for row in sorted(rows, key=lambda row: row.time, reverse=True))
         return person.cohort if person else next(filter(None, cohorts), None)
 
@@ -163,7 +164,7 @@ def _records_of(census: _Census) -> dict[str, list[Subject]]:
         record = known.get(origin) or _stand_in(origin, arrivals[-1])
         seen = last_seen(record, arrivals)
         record = replace(record, time=seen, last_seen=seen, first_seen=min(seen, record.first_seen))
-        if row := census.profiles.get(origin.subject, {}).get(origin.setting):
+        if row := in_force(census.profiles.get(origin.subject, [])).get(origin.setting):
             cohort, zone = (profile := profile_of(row)).cohort, profile.timezone or "UTC"
             record = replace(record, cohort=cohort, simulated=(cohort or "").startswith(SIMULATED))
             record = record if record.revision else replace(record, timezone=zone)
