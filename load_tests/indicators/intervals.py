@@ -2,7 +2,8 @@
 
 usage: python load_tests/indicators/intervals.py [--walks 100]
 
-It exits with 1 if DFA's interval covers the true alpha in under 90% or over 99% of the walks.
+It exits with 1 if DFA's interval covers the true alpha in under 90% or over 99% of the walks, or that of the CV
+in short bouts in under 90%.
 """
 
 import os
@@ -49,6 +50,35 @@ def check_series(rng: np.random.Generator) -> bool:
     return min(shares) >= 0.9 and max(shares) <= 0.99
 
 
+def check_bouts(n_walks: int, rng: np.random.Generator) -> bool:
+    """White noise with a CV of 2%, in 16 bouts of 12 strides whose pace differs by 5%."""
+    rows = []
+    for _ in range(n_walks):
+        engine, start_us, found = IndicatorEngine(_ORIGIN), 0, []
+        for bout, pace in enumerate(1 + 0.05 * rng.standard_normal(16)):
+            start_us += 10 * _STRIDE_US
+            for factor in 1 + 0.02 * rng.standard_normal(12):
+                end_us = start_us + round(_STRIDE_US * pace * factor)
+                found += engine.feed(Cycle(stride_between(start_us, end_us), {}, bout))
+                start_us = end_us
+        rows += [row for row in found if isinstance(row, Indicator)][-1:]
+    values, share = np.array([row.value for row in rows]), covered([(row.ci_low, row.ci_high) for row in rows], 2)
+    print(f"CV 2% in short bouts: mean {values.mean():.2f}, SD {values.std():.2f}, covered in {share:.0%},", end=" ")
+    print(f"within 0.3 points in {np.mean(np.abs(values - 2) < 0.3):.0%}")
+    return share >= 0.9
+
+
+def stride_between(start_us: int, end_us: int) -> Stride:
+    return Stride(
+        **_ORIGIN.identify(Stride, start_us),
+        start=to_datetime(start_us),
+        end=to_datetime(end_us),
+        side="left",
+        source="left_foot",
+        duration_s=(end_us - start_us) / 1e6,
+    )
+
+
 def walk(multiplier: float, n_strides: int, rng: np.random.Generator) -> dict[str, Indicator]:
     """The last values for a cycle with noise, and a deviation of which `multiplier` is left after a stride."""
     waves = 0.01 * rng.standard_normal((n_strides, WAVE_POINTS, 3))
@@ -58,14 +88,7 @@ def walk(multiplier: float, n_strides: int, rng: np.random.Generator) -> dict[st
     engine, rows, start_us = IndicatorEngine(_ORIGIN), {}, 0
     for wave in waves:
         end_us = start_us + _STRIDE_US + int(rng.integers(100))  # The times seed the draws.
-        stride = Stride(
-            **_ORIGIN.identify(Stride, start_us),
-            start=to_datetime(start_us),
-            end=to_datetime(end_us),
-            side="left",
-            source="left_foot",
-            duration_s=(end_us - start_us) / 1e6,
-        )
+        stride = stride_between(start_us, end_us)
         results = engine.feed(Cycle(stride, {"left_foot.gyro": wave.astype("<f4").tobytes()}, 0))
         rows |= {row.name: row for row in results if isinstance(row, Indicator)}
         start_us = end_us
@@ -92,7 +115,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--walks", type=int, default=100)
     n_walks, rng = parser.parse_args().walks, np.random.default_rng(0)
-    is_met = check_series(rng)
+    is_met = check_series(rng) & check_bouts(3 * n_walks, np.random.default_rng(1))
     check_orbits(n_walks, rng)
     sys.exit(not is_met)
 

@@ -12,8 +12,9 @@ from ..windows.steady import without_outliers
 
 _SUSPECT_GAP_S = 0.06  # Between the two step times: well beyond health, and what clocks 30 ms apart would give.
 _LEAST_SWING_SHARE = 0.25  # Of that gap. A real limp shows in the swing times too, which need no common clock.
-_MIN_DRIFT_S = 0.01  # Of that gap, which is about one point of asymmetry.
-_MIN_DRIFT_ERRORS = 6.0  # Standard errors. Patients' own steps wander too, and seldom as steadily as this.
+# A change of that gap in s, where 0.01 is about a point of asymmetry, and the standard errors at which it counts.
+# Patients' own steps wander too, so a small change must be very steady.
+_SUSPECT_DRIFTS = ((0.01, 6.0), (0.025, 3.5))
 _MIN_DRIFT_PAIRS = 15
 
 
@@ -63,4 +64,4 @@ def _clocks_drift(sample: Sample) -> bool:
     misses_s = gaps_s - slope * centred_s
     error = misses_s.std() / centred_s.std() / math.sqrt(effective_count(misses_s))
     drift_s = slope * (sample.rows["end_us"] - ends_us[0]).mean() / SECOND_US
-    return bool(abs(slope) > _MIN_DRIFT_ERRORS * error and abs(drift_s) > _MIN_DRIFT_S)
+    return any(abs(drift_s) > least_s and abs(slope) > n_errors * error for least_s, n_errors in _SUSPECT_DRIFTS)
