@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ....kernels.dynamics.intervals import effective_count, median
+from ....kernels.dynamics.intervals import effective_count, mean_and_sd, median
 from ....schemas.instants import SECOND_US
 from ..windows.feet import STEP_TIME, SWING_TIME
 from ..windows.sample import Sample
@@ -16,6 +16,9 @@ _LEAST_SWING_SHARE = 0.25  # Of that gap. A real limp shows in the swing times t
 # Patients' own steps wander too, so a small change must be very steady.
 _SUSPECT_DRIFTS = ((0.01, 6.0), (0.025, 3.5))
 _MIN_DRIFT_PAIRS = 15
+# In points of asymmetry: its mean, and its SD over the steps. Beyond either, back and feet part in real patients.
+_MAX_TRUNK_ASYMMETRY = 5.0
+_MAX_TRUNK_SD = 6.0
 
 
 def step_time_caution(sample: Sample) -> str | None:
@@ -37,8 +40,16 @@ def step_time_caution(sample: Sample) -> str | None:
     return None
 
 
-def _trunk_caution(_sample: Sample) -> str | None:
-    return "the lower back times the two feet alike only where both steps move it alike. Use a sensor on each foot"
+def _trunk_caution(sample: Sample) -> str | None:
+    """The trunk times both feet alike only while their steps move it alike, and a limp is where they do not."""
+    left_s, right_s = sample.values(STEP_TIME)[sample.left_steps()].T
+    mean, sd = mean_and_sd(100 * (left_s - right_s) / (left_s + right_s))
+    if abs(mean) <= _MAX_TRUNK_ASYMMETRY and sd <= _MAX_TRUNK_SD:
+        return None
+    return (
+        "the steps are too uneven for a sensor on the lower back to time both feet alike, so even the side may be "
+        "wrong. Use a sensor on each foot"
+    )
 
 
 def _clocks_differ(sample: Sample) -> bool:

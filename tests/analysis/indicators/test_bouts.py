@@ -170,6 +170,14 @@ def test_sensors_that_only_count_steps_give_no_indicator_and_say_so(source):
     assert f"needs strides that are timed more exactly than {source} alone can" in withheld(found)
 
 
+@pytest.mark.parametrize(("gap_s", "sd_s", "is_doubted"), [(0.02, 0.02, False), (0.15, 0.02, True), (0.0, 0.15, True)])
+def test_the_lower_back_is_trusted_with_even_steps_only(gap_s, sd_s, is_doubted):
+    rng = np.random.default_rng(14)
+    found = results(timed_by("lower_back", in_step(*steps(rng.normal(gap_s, sd_s, 60), rng))))
+    for name in ("step_time_asymmetry", "cgam"):
+        assert ("lower back" in params(last(found, name)).get("caution", "")) == is_doubted
+
+
 @pytest.mark.parametrize("ppm", [0, 200, -200])
 def test_a_clock_that_runs_fast_casts_doubt_on_step_times_but_not_on_swings(ppm):
     found = results(in_step(*steps(2e-6 * ppm * 1.1 * np.arange(125), np.random.default_rng(12))))
