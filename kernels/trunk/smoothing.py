@@ -13,6 +13,11 @@ def _offsets(sigma_s: float) -> Floats:
     return np.arange(-reach, reach + 1) / (sigma_s * TRUNK_HZ)
 
 
+def bell_taps(sigma_s: float) -> Floats:
+    taps = np.exp(-(_offsets(sigma_s) ** 2) / 2)
+    return np.asarray(taps / taps.sum())
+
+
 def edge_taps(sigma_s: float) -> Floats:
     """The weighted mean after a sample less that before it: a jump of 1 gives 1."""
     offsets = _offsets(sigma_s)
@@ -38,7 +43,7 @@ def filtered(values: Floats, taps: Floats) -> Floats:
     for i in range(1, reach + 1):
         padded[reach - i], inside[n - 1 + i] = values[max(0, n - 1 - abs(n - 1 - i))], values[max(0, n - 1 - i)]
     out, n_in_fours = np.zeros(n), len(taps) - len(taps) % 4
-    # Most of the trunk's time is spent here, and most of that in writing `out`: so four taps go in each pass.
+    # Most of the time goes to writing `out`, so four taps go in each pass.
     for tap in range(0, n_in_fours, 4):
         a, b, c, d, shifted = taps[tap], taps[tap + 1], taps[tap + 2], taps[tap + 3], padded[tap:]
         for i in range(n):

@@ -7,7 +7,7 @@ from msgspec import Struct, field
 
 from ....kernels.grid import CELL_US
 from ....kernels.intent.quarters import QUARTER
-from ....schemas.channels import Side
+from ....schemas.channels import COUNTING_SOURCES, Side
 from ....schemas.findings import Finding
 from ....schemas.instants import MIN_TIME_US, to_datetime, to_us
 from ....schemas.models import Model, Segment
@@ -15,6 +15,7 @@ from ....schemas.results import Intent, Mode, Origin, Result
 from ..events.detector import Footfall
 from ..events.fusion import SAME_EVENT_US, Candidate
 from ..events.leg import Swing
+from ..events.lower_back import LowerBackDetector
 from ..events.sensor import Sensor
 from ..strides.stride import MAX_STRIDE_US
 from ..timing.frames import Frames
@@ -59,6 +60,8 @@ class Intents(Struct):
         events: list[Candidate],
     ) -> list[Result]:
         """Everything is taken in the order in which it became known, so that the cutting cannot matter."""
+        # A sensor that only counts steps sees neither terrain nor rest.
+        sensors = [sensor for sensor in sensors if sensor.detector.site not in COUNTING_SOURCES]
         if model and model.bank:
             self.calibrated.windows.advance(model.bank, frames, timeline)
         readings = self.body.read(frames)
@@ -76,8 +79,10 @@ class Intents(Struct):
             if item is None:
                 self.body.add(readings.get(now_us, []), now_us)
                 out += self._between_steps(origin, model, sensors, now_us)
+            elif isinstance(item, Footfall) and item.site in COUNTING_SOURCES:
+                out += self._at_counted_step(origin, model, item, now_us)
             elif isinstance(item, Footfall):
-                out += self._at_event(origin, model, item, now_us)
+                out += self._at_event(origin, model, sensors, item, now_us)
             else:
                 self._at_swing(model, item)
         self.calibrated.windows.forget()
@@ -114,12 +119,14 @@ class Intents(Struct):
         if choice := self.terrain.choice(contact.detected_us):
             self.landings.append(_Landing(contact.time_us, contact.side, choice.mode, opens=False))
 
-    def _at_event(self, origin: Origin, model: Model | None, event: Footfall, now_us: int) -> list[Result]:
+    def _at_event(
+        self, origin: Origin, model: Model | None, sensors: Collection[Sensor], event: Footfall, now_us: int
+    ) -> list[Result]:
         is_contact = event.kind == "initial_contact"
         self.rhythm.add(event)
         choice, name = self.terrain.choice(now_us), _general_name(model)
         if choice is None:
-            choice = Choice("run" if self.rhythm.flies or self.body.trunk_runs else "level", None)
+            choice = Choice("run" if self.rhythm.flies or _trunk_flew(sensors, event) else "level", None)
             if is_contact and choice.mode == "run":
                 self.landings.append(_Landing(event.time_us, event.side, "run", opens=False))
         for thigh in self.body.thighs.values():
@@ -137,6 +144,13 @@ class Intents(Struct):
                     self.landings.append(_Landing(event.time_us, event.side, own.mode, opens=True))
         out.append(self._publish(origin, name, choice, event.time_us, now_us, event))
         return out
+
+    def _at_counted_step(self, origin: Origin, model: Model | None, step: Footfall, now_us: int) -> list[Result]:
+        """It matters only where another sensor's decision stands, such as `still` from one that lies on a table."""
+        if self.mode is None or step.time_us <= self.time_us:
+            return []
+        self.rhythm = Rhythm(patience_us=now_us - step.time_us + MAX_STRIDE_US)
+        return [self._publish(origin, _general_name(model), Choice("level", None), step.time_us, now_us, step)]
 
     def _between_steps(
         self, origin: Origin, model: Model | None, sensors: Collection[Sensor], now_us: int
@@ -197,6 +211,11 @@ class Intents(Struct):
             event=event.kind if event else None,
             detected_at=to_datetime(now_us),
         )
+
+
+def _trunk_flew(sensors: Collection[Sensor], event: Footfall) -> bool:
+    detectors = (sensor.detector for sensor in sensors)
+    return any(isinstance(one, LowerBackDetector) and event.time_us in one.run_us for one in detectors)
 
 
 def _general_name(model: Model | None) -> str:

@@ -12,7 +12,6 @@ from .thigh import Quarter, Thigh
 
 CALM_QUARTERS = 4
 _CALM_LEG_MPS2, _CALM_TRUNK_MPS2 = 1.0, 0.25  # Spread in a quarter of a second. Even a shuffle has more.
-_RUNNING_MPS2 = 6.0  # At the lower back. With a flight phase, the acceleration swings between 0 and over 2 g.
 _SIGNALS = {f"{site}.acc": site for site in IMU_SITES}
 
 QuarterReading = tuple[str, float, float, float, float]  # The site, the spread, and the mean's x, y and z.
@@ -21,7 +20,6 @@ QuarterReading = tuple[str, float, float, float, float]  # The site, the spread,
 class Stillness(Struct):
     sums: dict[str, np.ndarray] = {}
     calm: list[bool] = []  # Whether all sensors were, in each of the last quarters. Empty without any.
-    trunk_mps2: list[float] = []
     thighs: dict[str, Thigh] = {}
 
     def read(self, frames: Frames) -> dict[int, list[QuarterReading]]:
@@ -37,16 +35,14 @@ class Stillness(Struct):
 
     def add(self, readings: list[QuarterReading], now_us: int) -> None:
         """Take in one quarter. A sensor that missed it is forgotten, since it may come back mounted otherwise."""
-        is_calm, trunk_mps2, thighs = True, [], {}
+        is_calm, thighs = True, {}
         for site, spread_mps2, x, y, z in readings:
             is_calm &= spread_mps2 < (_CALM_TRUNK_MPS2 if site == "lower_back" else _CALM_LEG_MPS2)
-            if site == "lower_back":
-                trunk_mps2 = [*self.trunk_mps2[1 - CALM_QUARTERS :], spread_mps2]
-            elif site.endswith("thigh"):
+            if site.endswith("thigh"):
                 thighs[site] = self.thighs.get(site) or Thigh()
                 thighs[site].add(Quarter(spread_mps2, (x, y, z)), now_us)
         self.calm = [*self.calm[1 - CALM_QUARTERS :], is_calm] if readings else []
-        self.trunk_mps2, self.thighs = trunk_mps2, thighs
+        self.thighs = thighs
 
     @property
     def is_calm(self) -> bool:
@@ -55,10 +51,6 @@ class Stillness(Struct):
     @property
     def calm_share(self) -> float | None:
         return sum(self.calm) / len(self.calm) if self.calm else None
-
-    @property
-    def trunk_runs(self) -> bool:
-        return sum(self.trunk_mps2) > _RUNNING_MPS2 * CALM_QUARTERS
 
     @property
     def posture(self) -> Mode:

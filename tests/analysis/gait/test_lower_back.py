@@ -155,6 +155,14 @@ def not_walking(kind, seed, duration_s=120):
     if kind == "fidgeting":
         bursts = np.clip(noise(0.03, 0.2, 1), 0, 1.5)
         acc, gyro = acc + bursts * noise(0.3, 3) * (0.7, 0.7, 0.2), gyro + bursts * 0.3 * noise(0.2, 2)
+    elif kind == "hopping":
+        hop = np.clip(np.sin(2 * np.pi * (2 + 0.2 * seed) * times_s), 0, None)
+        acc = acc + (np.pi * hop - 1) * 9.81 * np.array([0.15, 0.05, 1]) + 0.6 * noise(0.5, 6)
+        gyro = gyro + (hop - 1 / np.pi) * (0, 0.8, 0) + 0.2 * noise(0.5, 4)
+    elif kind == "cycling":
+        crank = 2 * np.pi * (1 + 0.2 * seed) * times_s
+        acc = acc + np.sin(crank) * (0, 0.6, 0) + np.sin(2 * crank) * (0.3, 0, 0.3) + 0.15 * noise(0.5, 8)
+        gyro = gyro + np.cos(crank) * (0.15, 0, 0.12) + 0.03 * noise(0.5, 4)
     elif kind != "table":
         ringing = np.exp(-2.5 * times_s[:500, 0]) * np.sin(10 * times_s[:500, 0])
         bumps = np.convolve(3.0 * (random.random(len(times_s)) < 0.25 / GRID_HZ), ringing)[: len(times_s), None]
@@ -165,7 +173,7 @@ def not_walking(kind, seed, duration_s=120):
 
 
 @with_and_without_gyro
-@pytest.mark.parametrize("kind", ["table", "fidgeting", "rough road", "ribbed road"])
+@pytest.mark.parametrize("kind", ["table", "fidgeting", "rough road", "ribbed road", "hopping", "cycling"])
 def test_what_is_not_walking_gives_no_contact(kind, gyro):
     assert [detect(not_walking(kind, seed), gyro) for seed in range(3)] == [[], [], []]
 
@@ -233,6 +241,45 @@ def test_the_pendulum_comes_from_the_best_measure_in_the_profile(profile, height
     assert sensor_height_m(profile) == pytest.approx(height_m, abs=0.005)
 
 
+@pytest.mark.parametrize(
+    ("profile", "n_notes"), [(Profile(), 1), (Profile(height_m=1.7), 0), (Profile(leg_length_m=0.9), 0)]
+)
+def test_an_assumed_height_is_noted_once(profile, n_notes):
+    found = analyse(Simulation(WALKER, ["lower_back"], duration_s=40, bout_s=12).rows(), profile=profile)
+    notes = [note for note in found["quality"] if note.kind == "assumed_height"]
+    assert [(note.site, "1.70 m" in note.detail) for note in notes] == [("lower_back", True)] * n_notes
+
+
+def changed_vertically(walker, change):
+    """A simulated walk, with `change(seconds since the last contact, vertical acceleration)` as that acceleration."""
+    simulation = Simulation(walker, ["lower_back"], duration_s=30)
+    rows, contacts_s = simulation.rows(), np.array([event.time_s for event in contacts_of(simulation)])
+    times_s, values = rows.times_us / 1e6, rows.values.copy()
+    up = values[:, :3].mean(axis=0) / np.linalg.norm(values[:, :3].mean(axis=0))
+    moving = (times_s >= contacts_s[0]) & (times_s < contacts_s[-1])
+    since_s = times_s[moving] - contacts_s[np.searchsorted(contacts_s, times_s[moving], "right") - 1]
+    vertical_mps2 = values[moving, :3] @ up
+    values[moving, :3] += np.outer(change(since_s, vertical_mps2) - vertical_mps2, up)
+    return analyse(rows._replace(values=values), profile=walker.profile)
+
+
+def test_a_hard_landing_is_no_running():
+    def ringing(since_s, vertical_mps2):
+        return vertical_mps2 + 28 * np.exp(-since_s / 0.15) * np.sin(2 * np.pi * 14 * since_s)
+
+    strides = changed_vertically(Walker(stride_time_s=0.95), ringing)["strides"]
+    assert len(strides) > 45
+    assert {stride.mode for stride in strides} == {None}
+
+
+def test_a_trunk_in_flight_is_running():
+    def bounding(since_s, _):
+        return 22.6 * np.sin(np.pi * np.clip((since_s - 0.03) / 0.245, 0, 1))
+
+    strides = changed_vertically(Walker(stride_time_s=0.72, stride_length_m=1.5), bounding)["strides"]
+    assert sum(stride.mode == "run" for stride in strides) > 60
+
+
 @pytest.mark.parametrize(("rate_hz", "n_columns"), [(25, 6), (1000, 6), (25, 3), (100, 3)])
 def test_the_engine_makes_bouts_at_any_rate(rate_hz, n_columns):
     rows = Simulation(WALKER, ["lower_back"], duration_s=45, rate_hz=rate_hz, bout_s=17).rows()
@@ -243,7 +290,7 @@ def test_the_engine_makes_bouts_at_any_rate(rate_hz, n_columns):
 
 
 @needs_real_data
-@pytest.mark.parametrize(("group", "least_share"), [("back_turns", 0.95), ("back_daily", 0.75)])
+@pytest.mark.parametrize(("group", "least_share"), [("back_turns", 0.96), ("back_daily", 0.85)])
 def test_real_contacts_are_found_with_their_side(group, least_share):
     hits = []
     for case in sorted((SHARED / "data" / "cases" / group).iterdir()):
