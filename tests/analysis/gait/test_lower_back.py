@@ -245,8 +245,9 @@ def test_the_pendulum_comes_from_the_best_measure_in_the_profile(profile, height
     ("profile", "n_notes"), [(Profile(), 1), (Profile(height_m=1.7), 0), (Profile(leg_length_m=0.9), 0)]
 )
 def test_an_assumed_height_is_noted_once(profile, n_notes):
-    found = analyse(Simulation(WALKER, ["lower_back"], duration_s=40, bout_s=12).rows(), profile=profile)
-    notes = [note for note in found["quality"] if note.kind == "assumed_height"]
+    detector, cells = LowerBackDetector("lower_back"), frames(walk()[0], 0)
+    detector.advance(Frames(cells.start, cells.stop, cells.signals, profile))
+    notes = detector.take_findings()
     assert [(note.site, "1.70 m" in note.detail) for note in notes] == [("lower_back", True)] * n_notes
 
 
