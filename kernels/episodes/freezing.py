@@ -28,12 +28,12 @@ _ACC_FLOOR, _GYRO_FLOOR = 1e-3, 2e-4  # In (m/s2)^2 and (rad/s)^2: above the noi
 # A beat's energies: along gravity and across it for each band of acceleration, then the same for the rate of turn, and
 # then the unfiltered rate about the vertical (with its sign), and the unfiltered energy across it.
 _N_ACC = 2 * _N_BANDS
-_YAW, _SWING, _N_ENERGIES = 2 * _N_ACC, 2 * _N_ACC + 1, 2 * _N_ACC + 2
+_YAW, _ACROSS, _N_ENERGIES = 2 * _N_ACC, 2 * _N_ACC + 1, 2 * _N_ACC + 2
 ENERGIES_SHAPE = (_SPANS[-1], _N_ENERGIES)
 N_ACC_FEATURES, N_FEATURES = _N_SPANS * _N_ACC, _N_SPANS * _N_ENERGIES
 # After the features: the energy of steps in the last 1.75 s, in (m/s2)^2, at a leg and at the trunk; the energy of
-# swinging and of turning in the last 8 s, in (rad/s)^2; and two flags.
-LEG_STEPS, TRUNK_STEPS, SWINGING, TURNING, HAS_GYRO, IS_FIRST = range(N_FEATURES, N_FEATURES + 6)
+# swinging in the last 0.5, 1.75 and 8 s, and of turning in the last 8 s, in (rad/s)^2; and two flags.
+LEG_STEPS, TRUNK_STEPS, SWING_LAST, SWING_NOW, SWING, TURN, HAS_GYRO, IS_FIRST = range(N_FEATURES, N_FEATURES + 8)
 _N_RECENT_SPANS = 3
 
 # The slots of the state, after two delays for each of two stages, for each band and axis.
@@ -109,7 +109,7 @@ def _add_beat(state: Floats, energy: NDArray[np.float32], rows: Rows40, end: int
             for axis in range(3):
                 along, square = along + rows[row, 3 + axis] * state[_UP + axis], square + rows[row, 3 + axis] ** 2
             energy[_YAW] += along / math.sqrt(up_square) / BEAT_ROWS
-            energy[_SWING] += (square - along * along / up_square) / BEAT_ROWS
+            energy[_ACROSS] += (square - along * along / up_square) / BEAT_ROWS
 
 
 @kernel
@@ -123,6 +123,8 @@ def _describe(features: Floats, energies: NDArray[np.float32], beat: int) -> Non
             for column in range(_N_ENERGIES):
                 sums[column] += energies[at, column]
         n_beats = _SPANS[span + 1] - _SPANS[span]
+        if span == 0:
+            features[SWING_LAST] = sums[_ACROSS] / n_beats
         sums[_YAW] *= sums[_YAW] / n_beats
         for column in range(_N_ACC):
             features[span * _N_ACC + column] = math.log(abs(sums[column]) / n_beats + _ACC_FLOOR)
@@ -130,9 +132,10 @@ def _describe(features: Floats, energies: NDArray[np.float32], beat: int) -> Non
         for column in range(_N_ACC, _N_ENERGIES):
             features[first + column] = math.log(abs(sums[column]) / n_beats + _GYRO_FLOOR)
         for band in range(3):
-            features[TURNING] += sums[_N_ACC + 2 * band] / _SPANS[-1]
-            features[SWINGING] += sums[_N_ACC + 2 * band + 1] / _SPANS[-1]
+            features[TURN] += sums[_N_ACC + 2 * band] / _SPANS[-1]
+            features[SWING] += sums[_N_ACC + 2 * band + 1] / _SPANS[-1]
             if span < _N_RECENT_SPANS:
+                features[SWING_NOW] += sums[_N_ACC + 2 * band + 1] / _SPANS[_N_RECENT_SPANS]
                 steps = (sums[2 * band] + sums[2 * band + 1]) / _SPANS[_N_RECENT_SPANS]
                 features[LEG_STEPS] += steps if band < 2 else 0.0  # A leg moves once a stride, and the trunk twice.
                 features[TRUNK_STEPS] += steps if band > 0 else 0.0

@@ -20,7 +20,7 @@ from sklearn.neural_network import MLPClassifier
 from gaitstream.kernels.episodes import freezing
 from gaitstream.kernels.episodes.falls import impacts
 from gaitstream.kernels.episodes.recent import BEAT_ROWS, BEAT_S
-from recordings import N_FOLDS, Worn, fold_of, sensors, time_of
+from recordings import N_FOLDS, Worn, fold_of, sensors, simulated, spliced, time_of
 
 SHIPPED = Path(__file__).parents[2] / "analysis/gait/episodes/networks.npz"
 VERSION = 1
@@ -81,23 +81,29 @@ def _without(groups: str, weight: float) -> dict[str, tuple[float, float]]:
 
 _TURNS, _DAPHNET, _WALKS = "daily/freezing_turns", "daily/freezing_daphnet", "daily/freezing_walks"
 _LEGS = "daily/stroke daily/body_falls cases/foot_turns cases/intent_legs cases/intent_shank cases/intent_outdoor"
+_SIMULATED, _SPLICED = "simulated", "spliced"
 _BACKS = "daily/stroke cases/back_daily cases/back_turns"
 _WRISTS = "daily/wrist_speeds daily/wrist_vehicles daily/body_exercise"
 RECIPES = {
     "freeze_leg": Recipe(
         acc_freeze_examples,
         "shank|foot",
-        {_TURNS: (0.25, 0.1), _DAPHNET: (1, 1.3), _WALKS: (0.15, 0.4), **_without(_LEGS, 0.3)},
+        {_TURNS: (0.25, 0.1), _DAPHNET: (1, 1.3), _WALKS: (0.15, 0.4), _SIMULATED: (0.15, 0), **_without(_LEGS, 0.3)},
         *(3, 16, 5e-3),
     ),
     "freeze_leg_gyro": Recipe(
-        gyro_freeze_examples, "shank|foot", {_TURNS: (1, 1), _WALKS: (0.15, 0.3), **_without(_LEGS, 0.4)}, 3, 16, 3e-3
+        gyro_freeze_examples,
+        "shank|foot",
+        {_TURNS: (1, 1), _WALKS: (0.15, 0.3), _SIMULATED: (0.15, 0), _SPLICED: (0.3, 0.5), **_without(_LEGS, 0.4)},
+        3,
+        16,
+        3e-3,
     ),
     "freeze_back": Recipe(
         acc_freeze_examples,
         "lower_back",
         {_DAPHNET: (1, 1), _WALKS: (0.2, 0.2), "daily/waist_falls": (2, 0), "daily/body_falls": (0.5, 0)}
-        | _without(_BACKS, 0.3),
+        | _without(f"{_BACKS} {_SIMULATED}", 0.3),
         *(5, 16, 3e-3),
     ),
     "fall_back": Recipe(
@@ -118,10 +124,16 @@ _RATES_HZ = (None, 12.5, 25.0, None, 20.0)
 _N_DRAWN = 40_000
 
 
+def recordings_of(group: str, data: Path, sites: str) -> Iterator[Worn]:
+    if group == _SPLICED:
+        return spliced(sensors(data / _TURNS, sites), list(sensors(data / "cases/intent_legs", sites)))
+    return simulated(sites) if group == _SIMULATED else sensors(data / group, sites)
+
+
 def gather(data: Path, recipe: Recipe) -> Iterator[Examples]:
     rng = np.random.default_rng(0)
     for group, (_, yes_weight) in recipe.groups.items():
-        for worn in sensors(data / group, recipe.sites):
+        for worn in recordings_of(group, data, recipe.sites):
             rates_hz = (
                 np.resize(_RATES_HZ, recipe.n_copies) if yes_weight else rng.choice(_RATES_HZ, recipe.n_copies // 3)
             )

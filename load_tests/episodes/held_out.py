@@ -3,12 +3,13 @@
 usage: python load_tests/episodes/held_out.py BENCHMARK [JOB...] [--folds FOLDER] [--change NAME]
 
 FOLDER is what `fit.py --folds` wrote. Without it, the shipped networks are scored, and they have seen all groups but
-`waist_transitions` and `foot_patients`. A job is a group and its sites, as in `waist_falls:lower_back`.
+`waist_transitions` and `foot_patients`. A job is a group and its sites, as in `waist_falls:lower_back`. Each line ends
+with what the scorer leaves out: the episodes of each kind an hour, the share of time called frozen, and the latest row.
 """
 
 import argparse
 import sys
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable
 from pathlib import Path
 
@@ -30,6 +31,8 @@ JOBS = (
     *("freezing_daphnet:shank", "freezing_turns:shank", "freezing_walks:shank", "freezing_walks:foot"),
     *("freezing_daphnet:lower_back", "freezing_walks:lower_back", "waist_falls:lower_back"),
     *("waist_transitions:lower_back", "wrist_falls:wrist", "body_falls:lower_back", "body_falls:wrist"),
+    *("stroke:shank", "stroke:foot", "foot_turns:foot", "foot_patients:foot", "intent_legs:shank", "intent_legs:foot"),
+    *("intent_outdoor:shank", "body_falls:shank", "back_daily:lower_back", "wrist_daily:wrist", "wrist_vehicles:wrist"),
 )
 _FIGURES = ("freez", "fall", "sit_to_stand")
 
@@ -81,6 +84,17 @@ def analyse(case: Path, sites: str, change: str = "none", folds: Path | None = N
     return found, times_s
 
 
+def tally(results: list[tuple[dict, np.ndarray]]) -> str:
+    hours = sum(np.minimum(np.diff(times_s), 0.5).sum() for _, times_s in results) / 3600
+    rows = [row for found, _ in results for row in found["episodes"]]
+    counts = Counter(row["kind"] for row in rows if not row["continues"])
+    freezes = [row for row in rows if row["kind"] == "freeze"]
+    frozen = sum(row["duration_s"] for row in freezes) / 3600 / hours
+    latest_s = max((row["detected_at_s"] - row["start_s"] for row in freezes), default=0)
+    rates = " ".join(f"{kind}={count / hours:.1f}" for kind, count in sorted(counts.items()))
+    return f"{hours:.2f} h: {rates} frozen={frozen:.1%} announced_s={latest_s:.2f}"
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("benchmark", type=Path)
@@ -93,12 +107,12 @@ def main() -> None:
 
     for job in arguments.jobs:
         group, _, sites = job.partition(":")
-        cases = sorted((arguments.benchmark / "data/daily" / group).iterdir())
+        cases = sorted(arguments.benchmark.glob(f"data/*/{group}/*/"))
         results = {case: analyse(case, sites, arguments.change, arguments.folds) for case in cases}
         score_daily.analyze = lambda case, _sites, results=results: results[case]
         figures = score_daily.score_labels(cases, sites)
         shown = [f"{name}={value:.3f}" for name, value in figures.items() if any(part in name for part in _FIGURES)]
-        print(f"{job}:", *shown, flush=True)
+        print(f"{job}:", *shown, "|", tally(list(results.values())), flush=True)
 
 
 if __name__ == "__main__":

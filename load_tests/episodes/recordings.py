@@ -8,14 +8,18 @@ from typing import NamedTuple
 
 import numpy as np
 import pyarrow.parquet
+from scipy.spatial.transform import Rotation
 
 from gaitstream.kernels.episodes.recent import N_SLOTS, ROW_HZ, take_in
 from gaitstream.kernels.grid import GRID_HZ, resample
+from gaitstream.streams.simulator import Simulation, Walker
 
 HISTORY_S = 8
 N_FOLDS = 3
 _TO_SI = {"g": 9.80665, "m/s2": 1.0, "deg/s": np.pi / 180, "rad/s": 1.0}
 _BRIDGE_US = 500_000
+_N_SIMULATED = 36
+_TREMBLING_MPS2 = 0.5  # With less, a freeze in the course of a walk cannot be told from a stop.
 _FOLDS = {"turning_07": 0}
 
 
@@ -28,7 +32,6 @@ class Label(NamedTuple):
 class Worn(NamedTuple):
     """One sensor of one case."""
 
-    group: str
     case: str
     person: str
     site: str
@@ -44,6 +47,10 @@ class Worn(NamedTuple):
         for label in self.named(pattern):
             found |= (times_s >= label.start_s) & (times_s < label.end_s)
         return found
+
+    def between(self, start_s: float, end_s: float, step_s: float) -> np.ndarray:
+        times_s = np.arange(start_s, end_s, step_s)
+        return np.column_stack([np.interp(times_s, self.times_s, column) for column in self.values.T])
 
     def changed(self, rng: np.random.Generator, rate_hz: float | None, spread: float) -> "Worn":
         """Quicker or slower, stronger or weaker by about `spread`; with a cheap sensor's offsets; at another rate."""
@@ -105,12 +112,50 @@ def sensors(folder: Path, sites: str) -> Iterator[Worn]:
         table = pyarrow.parquet.read_table(case / "recording.parquet")
         labels = read_labels(case / "truth_labels.csv") + read_labels(case / "truth_modes.csv")
         labels += [label._replace(name="timed_fall") for label in read_labels(case / "truth_falls.csv")]
-        times_s, found = table["time [s]"].to_numpy(), {}
-        for name in table.column_names:
-            if match := re.fullmatch(rf"(\w*(?:{sites}))\.(acc|gyro)_([xyz]) \[(.*)\]", name):
-                site, quantity, axis, unit = match.groups()
-                values = found.setdefault(site, np.full((len(table), 6), np.nan))
-                values[:, "xyz".index(axis) + 3 * (quantity == "gyro")] = table[name].to_numpy() * _TO_SI[unit]
-        for site, values in found.items():
-            if np.isfinite(values[:, 0]).any():
-                yield Worn(folder.name, case.name, person_of(case), site, times_s, values, labels)
+        columns = {name: table[name].to_numpy() for name in table.column_names}
+        for site, values in _by_site(columns, sites).items():
+            yield Worn(case.name, person_of(case), site, columns["time [s]"], values, labels)
+
+
+def simulated(sites: str) -> Iterator[Worn]:
+    """Walkers who never freeze, from shuffling to brisk, with turns and sudden stops. Few recordings have the like."""
+    rng = np.random.default_rng(0)
+    for seed in range(_N_SIMULATED):
+        walker = Walker(seed=seed, stride_time_s=rng.uniform(0.8, 1.7), stride_length_m=rng.uniform(0.35, 1.7))
+        bout_s, turn_every = rng.uniform(8, 30), int(rng.integers(6, 20))
+        rows = Simulation(walker, sites.split("|"), duration_s=60, bout_s=bout_s, turn_every=turn_every).rows()
+        for site, values in _by_site(dict(zip(rows.channels, rows.values.T, strict=True)), sites).items():
+            yield Worn(f"walker_{seed}", f"walker_{seed}", site, rows.times_us / 1e6, values, [])
+
+
+def spliced(turners: Iterator[Worn], walkers: list[Worn]) -> Iterator[Worn]:
+    """Walks, broken by seconds of people who turn on the spot, frozen or not. Few walks with a gyroscope have a freeze."""
+    rng = np.random.default_rng(0)
+    walks = [(one, label) for one in walkers for label in one.named("level") if label.end_s - label.start_s > 8]
+    for turner in turners:
+        pieces, labels, step_s = [], [], np.median(np.diff(turner.times_s))
+        for label in turner.labels:
+            for start_s in np.arange(label.start_s, label.end_s - 2, 12 if label.name == "freeze" else 30):
+                piece = turner.between(start_s, min(start_s + 6, label.end_s), step_s)
+                if np.linalg.norm(piece[:, :3].std(axis=0)) < _TREMBLING_MPS2:
+                    continue
+                walker, level = walks[rng.integers(len(walks))]
+                from_s = rng.uniform(level.start_s, level.end_s - 7)
+                walk = walker.between(from_s, from_s + 7, step_s)
+                turn = Rotation.align_vectors(piece[:, :3].mean(axis=0), walk[:, :3].mean(axis=0))[0]
+                pieces += [turn.apply(walk.reshape(-1, 3)).reshape(-1, 6), piece]
+                end_s = sum(map(len, pieces)) * step_s
+                labels.append(Label(end_s - len(piece) * step_s, end_s, label.name))
+        if pieces:
+            values = np.vstack(pieces)
+            yield turner._replace(times_s=np.arange(len(values)) * step_s, values=values, labels=labels)
+
+
+def _by_site(columns: dict[str, np.ndarray], sites: str) -> dict[str, np.ndarray]:
+    found: dict[str, np.ndarray] = {}
+    for name, column in columns.items():
+        if match := re.fullmatch(rf"(\w*(?:{sites}))\.(acc|gyro)_([xyz]) \[(.*)\]", name):
+            site, quantity, axis, unit = match.groups()
+            values = found.setdefault(site, np.full((len(column), 6), np.nan))
+            values[:, "xyz".index(axis) + 3 * (quantity == "gyro")] = column * _TO_SI[unit]
+    return {site: values for site, values in found.items() if np.isfinite(values[:, 0]).any()}

@@ -52,7 +52,7 @@ class Episodes(Struct):
     def pause(self, origin: Origin, nothing: Frames) -> list[Episode]:
         """Decide on what there is, as before a gap."""
         found = self._find(Frames(nothing.start, nothing.start + _FLUSH_CELLS, {}, nothing.profile), {})
-        self.sensors, self.freezes.bands = {}, {}
+        self.sensors, self.freezes.witnesses = {}, {}
         return [_record(origin, one, nothing.start * CELL_US) for one in found]
 
     def _find(self, frames: Frames, suspect: Mapping[str, NDArray[np.bool_]]) -> list[Happening]:
