@@ -1,10 +1,12 @@
 """The analysis of frames, in time order: sightings, events, strides, bouts."""
 
+from typing import get_args
+
 from msgspec import Struct, field
 from msgspec.structs import replace
 
 from ...kernels.grid import CELL_US
-from ...schemas.channels import LEGS, Side
+from ...schemas.channels import Side
 from ...schemas.cycles import Cycle, IndicatorInput
 from ...schemas.findings import Finding
 from ...schemas.instants import MIN_TIME_US, to_datetime
@@ -188,7 +190,9 @@ class Walk(Struct):
         return False
 
     def _legs_watched(self, time_us: int) -> list[Side]:
-        return [leg for leg in LEGS if any(sensor.covers(time_us, time_us) for sensor in self._serving(leg))]
+        return [
+            side for side in get_args(Side) if any(sensor.covers(time_us, time_us) for sensor in self._serving(side))
+        ]
 
     def _close_bout(self) -> list[Result | IndicatorInput]:
         bout, self.bout = self.bout, None

@@ -129,7 +129,7 @@ def simulated(sites: str) -> Iterator[Worn]:
 
 
 def spliced(turners: Iterator[Worn], walkers: list[Worn]) -> Iterator[Worn]:
-    """Walks, broken by seconds of people who turn on the spot, frozen or not. Few walks with a gyroscope have a freeze."""
+    """Walks, broken by seconds of turning on the spot, frozen or not. Few walks with a gyroscope have a freeze."""
     rng = np.random.default_rng(0)
     walks = [(one, label) for one in walkers for label in one.named("level") if label.end_s - label.start_s > 8]
     for turner in turners:

@@ -12,7 +12,7 @@ from .watched import Stirring
 
 
 class _Bars(NamedTuple):
-    """The log odds that start a freeze, that start one soon after another, and that keep one going."""
+    """The log odds that start a freeze, that start one soon after a sure one, and that keep one going."""
 
     first: float
     again: float
@@ -24,7 +24,7 @@ _LEG_BARS = _Bars(0.3, -1.1, -1.6)
 _GYRO_BARS = _Bars(0.7, -0.2, -1.0)
 # Many freezes in a walk are a swing that dwindles while small steps go on. Where it does, less will do. A foot's bars
 # are higher, since hardly any of the freezes that the networks have seen were recorded there.
-_SHANK_FALTER_BARS, _FOOT_FALTER_BARS = _Bars(-2.0, -3.5, -4.0), _Bars(0.0, -2.0, -3.0)
+_SHANK_FALTER_BARS, _FOOT_FALTER_BARS = _Bars(-1.0, -3.5, -4.0), _Bars(0.0, -2.0, -3.0)
 _FALTER_SHARE = 0.6  # Of the energy with which this leg has lately swung.
 _FADING = 0.5 ** (BEAT_S / 30)  # That memory halves in 30 s.
 _WALKING_RADPS = 0.3  # In a walk the leg swings at least this fast, and with more energy than it turns.
@@ -67,9 +67,8 @@ class FreezeWitness(Struct):
 
     def _of_a_leg(self, site: str, beat: int, acc_odds: float, gyro_odds: float, asides: list[float]) -> Evidence:
         leg_steps, _, swing_last, swing_now, swing, turn, has_gyro, is_first = asides
-        steps = (
-            leg_steps > _LEG_STEPS_MPS2**2 or is_first > 0
-        )  # Where data begins, a step is taken to have gone before.
+        # Where data begins, a step is taken to have gone before.
+        steps = leg_steps > _LEG_STEPS_MPS2**2 or is_first > 0
         if not has_gyro:
             return Evidence(site, steps, acc_odds, _LEG_BARS)
         self.usual_swing = max(swing, self.usual_swing * _FADING ** abs(beat - self.last_beat))

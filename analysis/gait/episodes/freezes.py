@@ -30,7 +30,8 @@ FREEZE_LATENCY_US = (LAG_BEATS + _BACK.opening_beats) * BEAT_US  # By then it is
 
 
 _FIRST, _AGAIN, _HOLD = range(3)  # The levels of evidence.
-_PRONE_BEATS = round(120 / BEAT_S)  # Freezes come in clusters. For this long after one, less evidence will do.
+_SURE_BEATS = 6  # A freeze is sure once it has this many with evidence enough to start one.
+_PRONE_BEATS = round(120 / BEAT_S)  # Freezes come in clusters. For this long after a sure one, less evidence will do.
 # A leg that trembles while its owner sits is no freeze. So one starts within 10 s of a step or of the last freeze, and
 # none lasts beyond three minutes after the last step.
 _AFOOT_BEATS = round(10 / BEAT_S)
@@ -42,6 +43,7 @@ class Freezes(Struct):
     witnesses: dict[str, FreezeWitness] = {}
     site: str | None = None  # The one that saw the open freeze, or the first beat of what may become one.
     n_beats: int = 0  # Frozen, and in no row yet.
+    n_sure: int = 0
     is_open: bool = False
     continues: bool = False
     stepped: int = _LONG_AGO  # The last beat with steps, with a freeze, and with a sure freeze.
@@ -91,16 +93,18 @@ class Freezes(Struct):
     def _extend(self, beat: int, heard: list[Evidence]) -> list[Happening]:
         seen_by = max(heard, key=lambda evidence: evidence.odds).site
         if self.site is None or not (self.is_open or FREEZE_PLACES[self.site] is FREEZE_PLACES[seen_by]):
-            self.site, self.n_beats = seen_by, 0
+            self.site, self.n_beats, self.n_sure = seen_by, 0, 0
         self.n_beats += 1
+        if _reaches(heard, _FIRST):
+            self.n_sure += 1
+            self.sure = beat if self.n_sure >= _SURE_BEATS else self.sure
         place, end_us = FREEZE_PLACES[self.site], (beat - LAG_BEATS) * BEAT_US
         if self.is_open:
             self.spans[-1] = (self.spans[-1][0], end_us)
         elif self.n_beats == place.opening_beats:
             self.is_open = True
             self.spans.append((end_us - self.n_beats * BEAT_US, end_us))
-        if self.is_open:
-            self.froze, self.sure = beat, beat if _reaches(heard, _FIRST) else self.sure
+        self.froze = beat if self.is_open else self.froze
         return [self._row(self.site, beat, beat)] if self.n_beats == place.row_beats else []
 
     def _row(self, site: str, beat: int, last_frozen: int) -> Happening:
