@@ -12,7 +12,7 @@ from .markers import MARKERS, marker_positions_m
 from .scene import Scene
 from .walker import Walker
 
-SENSORS = ("foot", "shank", "lower_back", "insole", "raw_insole", "treadmill", "markers")
+SENSORS = ("foot", "shank", "lower_back", "insole", "raw_insole", "treadmill", "markers", "wrist")
 LAB_SENSORS = ("treadmill", "markers")
 
 _SIGNS = {"left": 1, "right": -1}
@@ -66,6 +66,17 @@ class _Imu:
         noise = self._rng.standard_normal((len(acc), 6)) * np.repeat([_ACC_NOISE_MPS2, _GYRO_NOISE_DPS], 3)
         readings: Floats = np.hstack([acc @ self._mounting, gyro @ self._mounting]) + self._bias + noise
         return readings
+
+
+class _Watch(_Imu):
+    """An accelerometer alone, on the left wrist."""
+
+    def __init__(self, walker: Walker) -> None:
+        super().__init__(walker, "wrist", "left")
+        self.channels = self.channels[:3]
+
+    def read(self, scene: Scene) -> Floats:
+        return super().read(scene)[:, :3]
 
 
 class _Insole:
@@ -137,6 +148,8 @@ def devices_for(sensor: str, walker: Walker) -> list[Device]:
             return [_Markers(walker)]
         case "lower_back":
             return [_Imu(walker, sensor, None)]
+        case "wrist":
+            return [_Watch(walker)]
         case "insole":
             return [_Insole(walker, side) for side in _SIGNS]
         case "raw_insole":

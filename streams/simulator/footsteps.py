@@ -34,6 +34,13 @@ class Push(NamedTuple):
     n_steps: int = 4
 
 
+class Freezing(NamedTuple):
+    """After each `after_s` of walking the feet stick to the floor, and the legs tremble for `duration_s`."""
+
+    after_s: float = 30.0
+    duration_s: float = 8.0
+
+
 class Course(NamedTuple):
     """What the walker is asked to do. A time is infinite where there is no limit."""
 
@@ -43,6 +50,7 @@ class Course(NamedTuple):
     turn_every: int | None
     on_treadmill: bool
     push: Push | None = None
+    freezing: Freezing | None = None
 
 
 class Place(NamedTuple):
@@ -71,6 +79,7 @@ class Step(NamedTuple):
     vigour: float  # Scales joint angles: 1 for a usual stride, about 0.4 in shuffling.
     n_before: int  # Steps before it in the bout.
     n_after: int  # Steps after it, counted up to 2.
+    frozen_s: float = 0.0  # The freeze that follows it.
 
     @property
     def swing_s(self) -> float:
@@ -106,9 +115,9 @@ def _turns(turn_every: int | None) -> Iterator[float]:
         yield (-1) ** (n_laps + 1) * math.pi / TURN_STEPS if n_laps and n_in_lap < TURN_STEPS else 0.0
 
 
-def _bout_span(walker: Walker, course: Course, start_s: float) -> tuple[float, float]:
+def _bout_span(walker: Walker, course: Course, start_s: float, stop_s: float | None) -> tuple[float, float]:
     """Where a finite run has no room for a bout, it is put off until after the end."""
-    stop_s = min(start_s + course.bout_s, course.duration_s - STAND_S)
+    stop_s = stop_s or min(start_s + course.bout_s, course.duration_s - STAND_S)
     if course.duration_s - STAND_S - start_s >= 2 * walker.stride_time_s:
         return start_s, stop_s
     return max(start_s, course.duration_s + STAND_S), math.inf
@@ -124,8 +133,12 @@ def footsteps(walker: Walker, course: Course) -> Iterator[Step]:
     path, sign, start_s = Place(0.0, 0.0, 0.0), 1, STAND_S
     feet = {side: path.moved(0.0, side * half_width_m) for side in (1, -1)}
     n_pushed, wander = 0, walker.random("wander")
+    bout_stop_s = None  # Known while a freeze breaks the bout.
     while True:
-        start_s, stop_s = _bout_span(walker, course, start_s)
+        start_s, bout_stop_s = _bout_span(walker, course, start_s, bout_stop_s)
+        stop_s, frozen_s = bout_stop_s, 0.0
+        if course.freezing and start_s + sum(course.freezing) + 3 * walker.stride_time_s < bout_stop_s:
+            stop_s, frozen_s = start_s + course.freezing.after_s, course.freezing.duration_s
         n_after, previous_s, contact_s = 2, usual_s, start_s
         for n_before, ((time_factor, next_factor), length_factor, turn) in enumerate(variations):
             duration_s = usual_s * time_factor
@@ -161,11 +174,12 @@ def footsteps(walker: Walker, course: Course) -> Iterator[Step]:
                 vigour=_vigour(travel_m / (_USUAL_STRIDE_PER_HEIGHT * walker.height_m)),
                 n_before=n_before,
                 n_after=n_after,
+                frozen_s=0.0 if n_after else frozen_s,
             )
             sign, previous_s = -sign, duration_s
             if n_after == 0:
                 break
-        start_s = contact_s + course.rest_s
+        start_s, bout_stop_s = (contact_s + frozen_s, bout_stop_s) if frozen_s else (contact_s + course.rest_s, None)
 
 
 def _vigour(relative_stride: float) -> float:

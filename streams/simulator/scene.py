@@ -10,6 +10,7 @@ from .curves import Pose
 from .footsteps import Step
 from .forces import centre_of_pressure_m, ground_forces_n
 from .leg import LegPoses
+from .trembling import trembling
 from .trunk import Trunk
 from .walker import Walker
 
@@ -39,10 +40,13 @@ class Scene:
         }
 
     def pose(self, segment: str, sign: int) -> Pose:
+        if segment == "wrist":
+            return self.trunk.wrist(self.pose("lower_back", 0), sign, self.fine_s)
         if segment == "lower_back":
             pose = self.trunk.lower_back(self.fine_s)
         else:
             pose = self._legs[sign].foot() if segment == "foot" else self._legs[sign].shank()
+        pose = trembling(pose, segment, sign, self._steps, self.fine_s)
         return Pose(self.in_lab(pose.position_m, self.fine_s), pose.rotation)
 
     def pressure_m(self, sign: int) -> Floats:

@@ -14,7 +14,7 @@ from ...schemas.instants import MAX_TIME_US, MIN_TIME_US, SECOND_US
 from ...schemas.messages import Rows
 from ...schemas.results import EventKind
 from .devices import LAB_SENSORS, SENSORS, Device, devices_for
-from .footsteps import TURN_STEPS, Course, Push, Step, footsteps
+from .footsteps import TURN_STEPS, Course, Freezing, Push, Step, footsteps
 from .scene import Scene
 from .walker import Walker, check_count, check_number
 
@@ -63,6 +63,7 @@ class Simulation:
         rest_s: float = 8.0,
         turn_every: int | None = None,
         push: Push | None = None,
+        freezing: Freezing | None = None,
     ) -> None:
         self.walker, self.sensors = walker, _checked_sensors(sensors)
         check_number("start_us", start_us, MIN_TIME_US, MAX_TIME_US)
@@ -81,8 +82,15 @@ class Simulation:
             check_count("turn_every", turn_every, TURN_STEPS // 2)
             if on_treadmill:
                 raise InputError("turn_every is set, but nobody turns on a treadmill. Leave one of them out.")
+        if freezing is not None:
+            check_number("freezing.after_s", freezing.after_s, _MIN_BOUT_S, _MAX_S)
+            check_number("freezing.duration_s", freezing.duration_s, _MIN_REST_S, _MAX_S)
+            if on_treadmill:
+                raise InputError("freezing is set, but a treadmill's belt does not wait. Leave one of them out.")
         self._start_us, self._rate_hz = int(start_us), rate_hz
-        self._course = Course(duration_s or math.inf, bout_s or math.inf, rest_s, turn_every, on_treadmill, push)
+        self._course = Course(
+            duration_s or math.inf, bout_s or math.inf, rest_s, turn_every, on_treadmill, push, freezing
+        )
         self.channels = tuple(name for device in self._devices() for name in device.channels)
 
     def tables(self) -> Iterator[Rows]:
@@ -108,12 +116,20 @@ class Simulation:
         """Every toe-off and contact of a finite run, in order."""
         self._need_an_end("truth")
         events = []
-        for step in takewhile(lambda s: s.contact_s < self._course.duration_s, footsteps(self.walker, self._course)):
+        for step in self._steps():
             side: Side = "left" if step.sign > 0 else "right"
             length_m = step.length_m if step.n_before >= 2 else None
             events.append(TrueEvent(step.lift_s, side, "toe_off", None))
             events.append(TrueEvent(step.contact_s, side, "initial_contact", length_m))
         return events
+
+    def freezes(self) -> list[tuple[float, float]]:
+        """The start and end of each freeze of a finite run, in seconds."""
+        self._need_an_end("freezes")
+        return [(step.contact_s, step.contact_s + step.frozen_s) for step in self._steps() if step.frozen_s]
+
+    def _steps(self) -> Iterator[Step]:
+        return takewhile(lambda step: step.contact_s < self._course.duration_s, footsteps(self.walker, self._course))
 
     def _devices(self) -> list[Device]:
         return [device for sensor in self.sensors for device in devices_for(sensor, self.walker)]

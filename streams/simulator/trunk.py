@@ -7,6 +7,7 @@ import numpy as np
 
 from ...kernels.compiled import Floats
 from ...schemas.channels import STANDARD_GRAVITY_MPS2
+from .arm import wrist_pose
 from .curves import Curve, Key, Pose, rotation
 from .footsteps import SHIFT_S, Step
 from .walker import Walker
@@ -22,6 +23,7 @@ _BEHIND_PER_HEIGHT = 0.06  # From the centre of mass to the sensor.
 _YAW = math.radians(4.5)
 _ROLL = math.radians(2.3)
 _PITCH = math.radians(0.8)
+_ARM_SWING = math.radians(14)
 # The landing rings through the trunk: forward, to the landing side, and up.
 _JOLT_MPS2 = np.array([-2.2, 1.7, -2.4])
 _JOLT_DELAY_S = np.array([0.065, 0.115, 0.09])
@@ -68,6 +70,11 @@ class Trunk:
         turned = rotation(self._heading(times_s) + yaw, pitch, roll)
         offset_m = self._jolt_m(times_s) - [_BEHIND_PER_HEIGHT * self._walker.height_m, 0, 0]
         return Pose(self.centre_m(times_s) + np.einsum("nij,nj->ni", turned, offset_m), turned)
+
+    def wrist(self, back: Pose, sign: int, times_s: Floats) -> Pose:
+        """Each arm swings with the opposite leg."""
+        swing = sign * self._oscillation(_arm_keys)(times_s)
+        return wrist_pose(back, self._heading(times_s), swing, sign, self._walker.height_m)
 
     def _jolt_m(self, times_s: Floats) -> Floats:
         jolt_m, frequency = np.zeros((len(times_s), 3)), 2 * math.pi / _JOLT_PERIOD_S
@@ -135,6 +142,11 @@ class Trunk:
 def _yaw_keys(step: Step) -> Iterator[Key]:
     """The hip of the landing leg is ahead."""
     yield _extreme(step.contact_s + step.double_support_s / 4, -step.sign * _YAW * step.vigour, step.duration_s)
+
+
+def _arm_keys(step: Step) -> Iterator[Key]:
+    """Of the left arm, which is furthest ahead when the right foot lands."""
+    yield _extreme(step.contact_s, -step.sign * _ARM_SWING * step.vigour, step.duration_s)
 
 
 def _roll_keys(step: Step) -> Iterator[Key]:

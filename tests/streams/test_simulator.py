@@ -8,7 +8,7 @@ import pytest
 from gaitstream.kernels.fluctuation import dfa, stride_boxes
 from gaitstream.schemas import InputError, Profile
 from gaitstream.schemas.channels import parse_channels
-from gaitstream.streams.simulator import SENSORS, Simulation, Walker, simulation
+from gaitstream.streams.simulator import SENSORS, Freezing, Simulation, Walker, simulation
 from support.engine import analyse, seconds
 
 SHUFFLER = Walker(stride_time_s=1.3, stride_length_m=0.52)
@@ -150,3 +150,15 @@ def test_running_speed_is_refused():
 def test_an_endless_run_cannot_be_had_at_once(method):
     with pytest.raises(InputError, match="needs a duration_s"):
         method(Simulation(Walker(), duration_s=None))
+
+
+def test_in_a_freeze_the_feet_stay_and_the_legs_tremble():
+    run = Simulation(Walker(), ["shank"], duration_s=70, bout_s=45, freezing=Freezing(after_s=15, duration_s=6))
+    rows, contacts_s = run.rows(), np.array([event.time_s for event in run.truth()])
+    (start_s, end_s), *_ = run.freezes()
+    assert (start_s, end_s - start_s) == pytest.approx((17, 6), abs=0.8)
+    assert not ((contacts_s > start_s) & (contacts_s < end_s - 1e-9)).any()
+    assert ((contacts_s > end_s) & (contacts_s < end_s + 1)).any()
+    assert not ((contacts_s > 48) & (contacts_s < 54)).any()  # The rest comes when it would have.
+    turning = rows.values[round(100 * start_s) + 100 :][:400, 3:6]
+    assert 3 < np.abs(np.fft.rfft(turning, axis=0)).sum(axis=1).argmax() / 4 < 8
