@@ -12,7 +12,7 @@ from .display import out
 
 _COLUMNS = ("sensor", "m/s", "CV, %", "alpha", "Lyapunov")
 _INDICATORS = {"variability_cv": "CV, %", "dfa_alpha": "alpha"}  # Of stride time.
-_ALERTS = {"change": "change", "silent": "silent", "sensor_fault": "fault"}
+_ALERTS = {"change": "change", "silent": "silent", "sensor_fault": "fault", "fall": "fall"}
 _REDRAW_S = 0.5
 _REPRINT_S = 5.0  # Where the output is a log, and cannot be redrawn.
 

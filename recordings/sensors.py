@@ -8,12 +8,20 @@ import numpy as np
 
 from ..analysis.gait.timing.limits import BRIDGE_US
 from ..kernels.compiled import Floats
-from ..schemas.channels import KNOWN_SITES, LEGS, STANDARD_GRAVITY_MPS2, WORN_SITES, side_of
+from ..schemas.channels import (
+    COUNTING_SOURCES,
+    IMU_SITES,
+    KNOWN_SITES,
+    LEGS,
+    STANDARD_GRAVITY_MPS2,
+    WORN_SITES,
+    only_counts_steps,
+)
 from ..schemas.errors import InputError, suggest
 from ..schemas.instants import SECOND_US
 from .reading import Reading
 from .source import Column, Source
-from .tables.headings import key_of, site_in, words_of
+from .tables.headings import key_of, words_of, worn_site_in
 from .units import UNITS
 
 _ONE_G = {"g": 1.0, "m/s2": STANDARD_GRAVITY_MPS2, "mg": 1000.0}
@@ -23,7 +31,8 @@ _NO_GRAVITY_G = 0.3
 _MOVING_G = 0.08  # The standard deviation of the acceleration's size in a slow walk.
 _DEGREES_PER_S = (45.0, 2500.0)  # Gyroscopes end at 35 rad/s, or 2,000 deg/s. Anything faster is a raw count.
 _MAX_RADIANS_PER_S = {"lower_back": 5.0, "leg": 20.0}  # In deg/s, no walk is this slow.
-_SLOW_STEP_US = SECOND_US / 20  # A margin under the 25 Hz that the detectors are made for.
+_TIMING_HZ, _COUNTING_HZ = 25, 12.5  # The least rates that the detectors are made for.
+_RATE_MARGIN = 0.8
 _NONE = "none"
 
 
@@ -46,9 +55,11 @@ def place(arguments: Sequence[Sequence[Source]], reading: Reading) -> None:
                 count if len(given) == len(unplaced) else files.index(number) if len(given) == len(files) else number
             ]
         elif not (site := _mapped(source, sensor, reading) or (given[0] if given and len(labels) == 1 else "")):
-            site = site_in(words_of(source.entry.name)) if len(labels) == 1 else ""
+            by_label = "" if given else worn_site_in(words_of(sensor))
+            site = by_label or (worn_site_in(words_of(source.entry.name)) if len(labels) == 1 else "")
             if site and any(column.family in ("acc", "gyro", "free_acc") for column in source.columns):
-                source.notes.append(f"The site is {site}, from the file's name (or set --site).")
+                origin = "the headings" if by_label else "the file's name"
+                source.notes.append(f"The site is {site}, from {origin} (or set --site).")
             else:
                 source.needs.append(_no_site(source, labels))
                 continue
@@ -182,7 +193,7 @@ def _settle_rotation(source: Source, places: list[int], sources: Sequence[Source
         return
     values = _complete(source, places)
     fastest = float(np.percentile(abs(values).max(axis=1), 99)) if len(values) else 0.0
-    slow = _MAX_RADIANS_PER_S["leg" if column.site.startswith(("left", "right")) else "lower_back"]
+    slow = _MAX_RADIANS_PER_S["leg" if column.site.startswith(("left", "right", "pocket")) else "lower_back"]
     if _DEGREES_PER_S[0] < fastest < _DEGREES_PER_S[1]:
         name = "deg/s"
     elif 0 < fastest < slow and any(_is_moving(other, column) for other in sources):
@@ -203,7 +214,9 @@ def _is_moving(source: Source, gyro: Column) -> bool:
 
 def _settle_free_acceleration(source: Source, sources: Sequence[Source]) -> None:
     """A leg's events come from its gyroscope, so there only the distances are lost without gravity."""
-    legs = {site for other in sources for site, _ in _sensors(other, "gyro") if side_of(site) in LEGS}
+    legs = {
+        site for other in sources for site, _ in _sensors(other, "gyro") if site in IMU_SITES and site != "lower_back"
+    }
     sites = {site for site, _ in _sensors(source, "free_acc")}
     if sites - legs:
         source.needs.append(f"its acceleration has gravity taken out, which the analysis needs. {source.gravity_hint}")
@@ -231,18 +244,25 @@ def check_sampling(source: Source) -> None:
                 f"its rows are {source.step_us / SECOND_US:.3g} s apart, which shows no steps. Export the raw samples; "
                 "or, if its times are in another unit, name it with --column 'HEADING=time [ms]'."
             )
-        elif source.step_us > _SLOW_STEP_US:
+        elif SECOND_US / source.step_us < _RATE_MARGIN * (least_hz := _least_rate_hz(source)):
             source.notes.append(
-                f"At {SECOND_US / source.step_us:.3g} Hz, steps may be missed or mistimed. Record at 25 Hz or more."
+                f"At {SECOND_US / source.step_us:.3g} Hz, steps may be missed or mistimed. Record at {least_hz:g} Hz "
+                "or more."
             )
     for family in ("acc", "gyro"):
         for site, sensor in _sensors(source, family):
             found = {source.columns[i].quantity for i in _places(source, family, site, sensor)}
             if lacking := sorted({f"{family}_{axis}" for axis in "xyz"} - found):
+                is_vital = family == "acc" and site in COUNTING_SOURCES
+                loss = "it gives no steps" if is_vital else "strides may be missed, and get no length"
                 source.notes.append(
-                    f"{site or 'The sensor'} has no {' or '.join(lacking)}, so strides may be missed, and get no "
-                    "length. Keep all three axes in one file."
+                    f"{site or 'The sensor'} has no {' or '.join(lacking)}, so {loss}. Keep all three axes in one file."
                 )
+
+
+def _least_rate_hz(source: Source) -> float:
+    signals = (f"{one.site}.{one.family}" for one in source.columns if one.family in ("acc", "gyro", "force"))
+    return _COUNTING_HZ if all(map(only_counts_steps, signals)) else _TIMING_HZ
 
 
 def check_mapping_is_used(sources: Sequence[Source], reading: Reading) -> None:

@@ -115,5 +115,11 @@ def setting_of(names: Iterable[str]) -> Setting:
     return "treadmill" if any(parse_channel(name).setting == "treadmill" for name in names) else "wearable"
 
 
+def only_counts_steps(signal: str) -> bool:
+    """Whether no contact is timed by this signal, so that 12.5 Hz is enough for it."""
+    site, _, family = signal.rpartition(".")
+    return site in COUNTING_SOURCES or (site in WITHOUT_GYRO and family == "acc")
+
+
 def side_of(site: str) -> Side:
     return next((side for side in LEGS if site.startswith(f"{side}_")), "unknown")

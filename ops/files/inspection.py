@@ -9,7 +9,7 @@ from ...analysis.gait.events.registry import detectors_for
 from ...recordings.files import open_with_profile
 from ...recordings.source import Source
 from ...recordings.survey import Survey, survey
-from ...schemas.channels import IMU_SITES, LEGS, PLATE_SITES, side_of
+from ...schemas.channels import COUNTING_SOURCES, IMU_SITES, LEGS, PLATE_SITES, side_of
 from ...schemas.subjects import Profile
 from .analyze import why_unanalysable
 
@@ -49,7 +49,8 @@ def inspect(
 
 
 def _prospects(signals: set[str], profile: Profile) -> Iterator[Prospect]:
-    sites = {site for _, site in detectors_for(signals, profile).values()}
+    sources = {site for _, site in detectors_for(signals, profile).values()}
+    sites = sources - COUNTING_SOURCES
     toe_offs = {site for site in sites if site != "lower_back" and not site.endswith("_contacts")}
     imus = {site for site in sites if site in IMU_SITES and f"{site}.acc" in signals}
     has_markers = any(site.endswith("_markers") for site in sites)
@@ -61,16 +62,19 @@ def _prospects(signals: set[str], profile: Profile) -> Iterator[Prospect]:
         return tells_sides or set(map(side_of, some)) >= set(LEGS)
 
     timer = "a gyroscope on a foot or shank, an accelerometer on the lower back, insoles, plates or foot markers"
-    yield Prospect("contacts, stride times, bouts, variability and DFA", bool(sites), timer)
+    yield Prospect("steps, cadence and walking bouts", bool(sources), "an accelerometer anywhere on the body")
+    yield Prospect("contacts timed one by one, stride times, variability and DFA", bool(sites), timer)
     yield Prospect("toe-offs, stance and swing", bool(toe_offs), "a sensor on a foot or shank, plates or foot markers")
     yield Prospect("step times and asymmetry", on_both_feet(sites), "both feet's contacts, or a lower-back gyroscope")
     yield Prospect("double support", on_both_feet(toe_offs), "the toe-offs of both feet")
     yield Prospect(
         "stride length and speed",
         bool(imus) or has_markers or (bool(sites) and has_pressure),
-        "acceleration too at a foot or shank, a lower-back sensor, foot markers or a centre of pressure",
+        "a six-axis IMU on a foot or shank, a lower-back sensor, foot markers or a centre of pressure",
     )
     yield Prospect("stairs and ramps", bool(imus - {"lower_back"}), "a six-axis IMU on a foot or shank")
-    yield Prospect("Lyapunov exponents", bool(sites) and has_motion, "an IMU or markers")
+    yield Prospect(
+        "Lyapunov exponents", bool(sites) and has_motion, "an IMU on a foot, shank or lower back, or markers"
+    )
     yield Prospect("step width, balance and lab mechanics", has_markers, "markers on the feet and pelvis")
     yield Prospect("sway in standing", has_pressure or "com.pos" in signals, "a centre of pressure or of mass")

@@ -4,7 +4,7 @@ import re
 from functools import lru_cache
 from typing import NamedTuple
 
-from ...schemas.channels import KNOWN_SITES, QUANTITIES
+from ...schemas.channels import CARRIED_SITES, KNOWN_SITES, QUANTITIES
 from ..units import find_unit
 
 _BRACKETED = re.compile(r"(.*?)[\s_]*(?:\[(.*)\]|\((.*)\))", re.DOTALL)
@@ -32,6 +32,7 @@ _OTHER_VECTORS = re.compile(
 )
 _SIDES = {"left": "left", "l": "left", "right": "right", "r": "right"}
 _PARTS = {"foot": "foot", "shoe": "foot", "shank": "shank", "shin": "shank", "tibia": "shank", "thigh": "thigh"}
+_OTHER_PARTS = {"wrist": "wrist", "ankle": "shank", "pocket": "pocket", "chest": "chest", "sternum": "chest"}
 _JOINTS = ("hip", "knee", "ankle")
 
 
@@ -76,6 +77,19 @@ def site_in(words: list[str]) -> str:
     return f"{sides.pop()}_{parts.pop()}" if len(sides) == len(parts) == 1 else ""
 
 
+def worn_site_in(words: list[str]) -> str:
+    """Also the places whose names, in a heading, may be those of markers or joints."""
+    if site := site_in(words):
+        return site
+    sides = {_SIDES[word] for word in words if word in _SIDES}
+    parts = {_OTHER_PARTS[word] for word in words if word in _OTHER_PARTS}
+    if len(parts) != 1 or _PARTS.keys() & words:
+        return ""
+    if (part := parts.pop()) in CARRIED_SITES:
+        return part
+    return f"{sides.pop()}_{part}" if len(sides) == 1 else ""
+
+
 def marker_name(label: str) -> str:
     """A label as a channel can hold it, without the subject's name that Vicon puts before it."""
     return re.sub(r"[^A-Za-z0-9_.-]", "_", label.rpartition(":")[2].strip()).lstrip("_.-")[:60]
@@ -96,9 +110,10 @@ def _plain(name: str, unit: str) -> Heading | None:
     if not site or quantity not in QUANTITIES:
         return None
     known = re.sub(r"[\s_-]+", "_", site.strip().lower())
-    if known in KNOWN_SITES:
+    is_free_name = quantity.startswith(("pos", "emg"))
+    if known in KNOWN_SITES and not (is_free_name and known in CARRIED_SITES):  # A marker `Chest` keeps its capital.
         return Heading(quantity, unit, known, is_plain=True)
-    if quantity.startswith(("pos", "emg")):
+    if is_free_name:
         return Heading(quantity, unit, marker_name(site), is_plain=True)
     # A misspelt site is reported, and a name such as `imu1.acc_x` is left to the other rules.
     return Heading(quantity, unit, known, is_plain=True) if known.startswith(("left_", "right_", "lower_")) else None

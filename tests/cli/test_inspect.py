@@ -39,7 +39,15 @@ def test_it_names_all_that_is_missing_and_the_flags_settle_it(command, tmp_path)
     for said in ("Xsens MT Manager", "at an unknown rate", "Mag_X", "pass --site", "Pass --rate-hz"):
         assert said in printed
     assert "Ready" in command("inspect MT_01.txt --site left_shank --rate-hz 100")[1]
-    assert "No gait events" in command("inspect MT_01.txt --site left_thigh --rate-hz 100")[1]
+
+
+@pytest.mark.parametrize("site", ["left_thigh", "right_wrist", "pocket", "chest"])
+def test_it_says_that_a_carried_sensor_counts_steps_and_gives_no_speed(command, tmp_path, site):
+    device_files.xsens(tmp_path)
+    allows, lacks = command(f"inspect MT_01.txt --site {site}")[1].split("Allows")[1].split("Lacks")
+    assert "steps, cadence and walking bouts" in allows
+    assert all(word in lacks and word not in allows for word in ("speed", "variability", "asymmetry"))
+    assert "Ready" in lacks
 
 
 @pytest.mark.parametrize("write", [device_files.sensor_logger, device_files.phyphox, lab_files.c3d])

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from ....kernels.grid import CELL_US
 from ....schemas.channels import LEGS, Side, side_of
+from ....schemas.findings import Finding
 from ....schemas.instants import to_us
 from ....schemas.results import EventKind
 from ..timing.frames import Frames
@@ -68,9 +69,13 @@ class Detector(Struct, tag_field="type", dict=True):
 
     site: str
 
-    @property
+    @classmethod
+    def signal_at(cls, site: str) -> str:
+        return f"{site}.{next(iter(cls.reads))}"
+
+    @cached_property
     def signal(self) -> str:
-        return f"{self.site}.{next(iter(self.reads))}"
+        return self.signal_at(self.site)
 
     @cached_property
     def side(self) -> Side:
@@ -87,15 +92,28 @@ class Detector(Struct, tag_field="type", dict=True):
 
     @cached_property
     def longest_latency_us(self) -> int:
+        """How far back it may yet report an event."""
         return max(self.latency_us.values())
+
+    def sits_out(self, frames: Frames) -> bool:
+        """Whether it has nothing open, and leaves all these cells to another detector. Then it is asked no more."""
+        return False
 
     def usable(self, frames: Frames) -> NDArray[np.bool_]:
         """The cells in which it has the data to see an event. By default, those with every axis of every signal."""
         total = sum(frames.get(f"{self.site}.{name}", n_axes).sum(axis=1) for name, n_axes in self.reads.items())
         return np.asarray(~np.isnan(total))
 
+    def excused(self, frames: Frames) -> NDArray[np.bool_] | None:
+        """The cells that it leaves to another detector at its site, if any. They are not usable, and no gap."""
+        return None
+
     def advance(self, frames: Frames) -> list[Footfall]:
         raise NotImplementedError
+
+    def take_findings(self) -> list[Finding]:
+        """What it has had to say about its input since it was last asked."""
+        return []
 
     def footfall(
         self, is_contact: bool, cell: float, detected_cell: int, motion: Motion | None = None, side: Side | None = None

@@ -6,6 +6,7 @@ from operator import attrgetter
 
 from msgspec import Struct
 
+from ....schemas.channels import COUNTING_SOURCES
 from ....schemas.instants import to_us
 from .detector import Footfall, between, time_of
 from .sensor import Sensor
@@ -45,6 +46,8 @@ class Fusion(Struct):
         while self.waiting and self.waiting[0].due_us <= until_us:
             candidate = self.waiting.pop(0)
             footfall = candidate.footfall
+            if footfall.site in COUNTING_SOURCES and self._is_counted(candidate, sensors):
+                continue
             if twin := self._twin(footfall):
                 twin.motion = twin.motion or footfall.motion  # An insole times best, but only an IMU knows the length.
             elif not self._is_overruled(candidate, sensors):
@@ -64,6 +67,18 @@ class Fusion(Struct):
                 if event.side == footfall.side != "unknown" or (near and (side_is_unsure or event.side == "unknown")):
                     return event
         return None
+
+    def _is_counted(self, candidate: Candidate, sensors: Collection[Sensor]) -> bool:
+        """Whether another sensor has this step. A counted step is timed too roughly to be matched with its twin."""
+        step = candidate.footfall
+        watching = (sensor.detector for sensor in sensors if sensor.covers(step.time_us, step.time_us))
+        better = {detector.site for detector in watching if detector.rank < candidate.rank}
+        for event in between(self.accepted, step.time_us - _ACTIVE_US, step.time_us + _ACTIVE_US):
+            is_other_leg = {event.side, step.side} == {"left", "right"}
+            is_near = event.site != step.site and abs(event.time_us - step.time_us) <= SAME_EVENT_US
+            if event.kind == step.kind and not is_other_leg and (is_near or event.site in better):
+                return True
+        return False
 
     def _is_overruled(self, candidate: Candidate, sensors: Collection[Sensor]) -> bool:
         """Whether a better sensor was following the walk at the time, and saw no such event."""

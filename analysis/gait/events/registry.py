@@ -7,7 +7,7 @@ from typing import get_args
 from ....schemas.channels import LEGS
 from ....schemas.subjects import Profile
 from ..lab.landmarks import foot_markers, markers_of
-from .counting import AnkleCounter, BodyCounter
+from .counting import AnyCounter
 from .foot import FootDetector
 from .force import InsoleDetector, PlateDetector, RawInsoleDetector
 from .listed import ListedDetector
@@ -16,7 +16,7 @@ from .markers import MarkerDetector
 from .shank import ShankDetector
 from .shared_plate import SharedPlateDetector
 
-AnyDetector = (
+_Timer = (
     PlateDetector
     | InsoleDetector
     | RawInsoleDetector
@@ -26,14 +26,15 @@ AnyDetector = (
     | ListedDetector
     | SharedPlateDetector
     | MarkerDetector
-    | BodyCounter
-    | AnkleCounter
 )
+AnyDetector = _Timer | AnyCounter
 
 _KINDS: tuple[type[AnyDetector], ...] = get_args(AnyDetector)
 
 # For each signal that starts a detector: its class and site.
-DETECTORS = {f"{site}.{next(iter(kind.reads))}": (kind, site) for kind in _KINDS for site in kind.sites}
+_STARTS = {kind.signal_at(site): (kind, site) for kind in _KINDS for site in kind.sites}
+# Those that time each event, and do not only count steps.
+DETECTORS = {signal: (kind, site) for signal, (kind, site) in _STARTS.items() if kind in get_args(_Timer)}
 
 
 def detectors_for(signals: Collection[str], profile: Profile) -> Mapping[str, tuple[type[AnyDetector], str]]:
@@ -46,4 +47,4 @@ def detectors_for(signals: Collection[str], profile: Profile) -> Mapping[str, tu
 
 @lru_cache(maxsize=256)
 def _started_by(signals: tuple[str, ...]) -> Mapping[str, tuple[type[AnyDetector], str]]:
-    return {signal: DETECTORS[signal] for signal in signals if signal in DETECTORS}
+    return {signal: _STARTS[signal] for signal in signals if signal in _STARTS}

@@ -22,9 +22,12 @@ class Sensor(Struct):
     unreported_gap_us: int | None = None
 
     def advance(self, frames: Frames) -> tuple[list[Footfall], list[Finding]]:
-        findings = self._watch(self.detector.usable(frames), frames.start)
+        if not self.spans and self.unreported_gap_us is None and self.detector.sits_out(frames):
+            return [], []
+        findings = self._watch(self.detector.usable(frames), self.detector.excused(frames), frames.start)
         latency_us = self.detector.latency_us
         found = self.detector.advance(frames)
+        findings += self.detector.take_findings()
         return [one for one in found if one.detected_us - one.time_us <= latency_us[one.kind]], findings
 
     def pause(self) -> None:
@@ -45,18 +48,20 @@ class Sensor(Struct):
         while self.spans and self.spans[0][1] < before_us:
             del self.spans[0]
 
-    def _watch(self, usable: NDArray[np.bool_], start: int) -> list[Finding]:
+    def _watch(self, usable: NDArray[np.bool_], excused: NDArray[np.bool_] | None, start: int) -> list[Finding]:
         was_usable = bool(self.spans) and self.spans[-1][1] == _OPEN
         if was_usable and np.count_nonzero(usable) == len(usable):
             return []
         findings = []
-        for row in np.flatnonzero(np.diff(usable, prepend=was_usable)).tolist():
-            time_us = (start + row) * CELL_US
-            if usable[row]:
+        changes = np.diff(usable, prepend=was_usable)
+        for row in np.flatnonzero(changes if excused is None else changes | np.diff(excused, prepend=False)).tolist():
+            time_us, has_data = (start + row) * CELL_US, usable[row] or (excused is not None and excused[row])
+            if has_data:
                 findings += self._report_gap(time_us)
+            if usable[row]:
                 self.spans.append((time_us, _OPEN))
-            else:
-                self.spans[-1], self.unreported_gap_us = (self.spans[-1][0], time_us), time_us
+            elif changes[row]:
+                self.spans[-1], self.unreported_gap_us = (self.spans[-1][0], time_us), None if has_data else time_us
         last_us = (start + len(usable) - 1) * CELL_US
         if self.unreported_gap_us is not None and last_us - self.unreported_gap_us >= _STOPPED_US:
             findings += self._report_gap(last_us)
@@ -66,7 +71,7 @@ class Sensor(Struct):
         since_us, self.unreported_gap_us = self.unreported_gap_us, None
         if since_us is None or until_us - since_us < BRIDGE_US // 2:  # Shorter is a restart, such as for a new unit.
             return []
-        site = self.detector.site
+        site = self.detector.signal.rpartition(".")[0]
         if until_us - since_us >= _STOPPED_US:
             return [Finding(since_us, site, "gap", f"No usable samples for {_STOPPED_US // SECOND_US} s or more.")]
         duration_s = (until_us - since_us) / SECOND_US

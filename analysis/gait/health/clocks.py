@@ -7,7 +7,7 @@ from functools import lru_cache
 from msgspec import Struct
 
 from ....kernels.blocks import steps_are_within
-from ....schemas.channels import parse_channels
+from ....schemas.channels import only_counts_steps, parse_channels
 from ....schemas.findings import Finding
 from ....schemas.instants import SECOND_US, to_us
 from ....schemas.messages import MAX_RATE_HZ, Rows
@@ -15,7 +15,8 @@ from ..timing.limits import BRIDGE_US
 
 _FAST = (".acc", ".gyro", ".force", ".force_raw")
 _MIN_RATE_HZ = 20  # A margin under the 25 Hz that the detectors are made for.
-_MIN_STEP_US, _MAX_STEP_US = SECOND_US // MAX_RATE_HZ // 2, SECOND_US // _MIN_RATE_HZ
+_MIN_COUNTING_RATE_HZ = 10  # Likewise under 12.5 Hz, which is enough to count steps.
+_MIN_STEP_US = SECOND_US // MAX_RATE_HZ // 2
 _ODD_STEPS = 20  # In a row. Lost packets make fewer.
 _RATE_TOLERANCE = 0.05
 _ODD_BLOCKS = 4
@@ -71,17 +72,19 @@ class _SensorClock(Struct):
 
     def _check_steps(self, rows: Rows) -> list[Finding]:
         before_us, self.last_us = rows.first_us if self.last_us is None else self.last_us, rows.last_us
-        if not _is_odd(rows.first_us - before_us) and steps_are_within(rows.times_us, _MIN_STEP_US, _MAX_STEP_US):
+        only_counts = _only_counts(rows.channels)
+        most_us = SECOND_US // (_MIN_COUNTING_RATE_HZ if only_counts else _MIN_RATE_HZ)
+        if not _is_odd(rows.first_us - before_us, most_us) and steps_are_within(rows.times_us, _MIN_STEP_US, most_us):
             self.n_odd_steps = 0
             return []
         findings = []
         for time_us in rows.times_us.tolist():
             step_us, before_us = time_us - before_us, time_us
-            self.n_odd_steps = self.n_odd_steps + 1 if _is_odd(step_us) else 0
+            self.n_odd_steps = self.n_odd_steps + 1 if _is_odd(step_us, most_us) else 0
             if self.n_odd_steps == _ODD_STEPS:
                 detail = (
-                    f"Its timestamps give {SECOND_US / step_us:.3g} Hz, where 25 Hz to 10 kHz is expected. "
-                    "Check the sensor's rate, and the unit of time."
+                    f"Its timestamps give {SECOND_US / step_us:.3g} Hz, where {12.5 if only_counts else 25} Hz to "
+                    "10 kHz is expected. Check the sensor's rate, and the unit of time."
                 )
                 findings += self.report("rate_mismatch", time_us, detail)
         return findings
@@ -120,8 +123,13 @@ class _SensorClock(Struct):
         return [Finding(time_us, self.site, kind, detail)]
 
 
-def _is_odd(step_us: int) -> bool:
-    return step_us > _MAX_STEP_US or 0 < step_us < _MIN_STEP_US
+def _is_odd(step_us: int, most_us: int) -> bool:
+    return step_us > most_us or 0 < step_us < _MIN_STEP_US
+
+
+@lru_cache(maxsize=1024)
+def _only_counts(names: tuple[str, ...]) -> bool:
+    return all(only_counts_steps(one.signal) for one in parse_channels(names) if one.signal.endswith(_FAST))
 
 
 def _bytes(value: float) -> bytes:

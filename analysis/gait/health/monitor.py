@@ -5,10 +5,11 @@ from msgspec import Struct
 from numpy.typing import NDArray
 
 from ....kernels.grid import CELL_US, GRID_HZ
-from ....schemas.channels import INSOLE_SITES, WORN_SITES
+from ....schemas.channels import COUNTING_SOURCES, INSOLE_SITES, WORN_SITES
 from ....schemas.findings import Finding
 from ....schemas.instants import SECOND_US
 from ....schemas.results import Origin, Result
+from ..events.counting import YIELDS
 from ..events.detector import Footfall
 from ..timing.frames import Frames
 from .second import Second, completed_seconds
@@ -19,6 +20,8 @@ _KINDS: dict[str, tuple[str, type[Imu | Insole]]] = {  # By signal: its site, an
     **{f"{site}.{name}": (site, Imu) for site in WORN_SITES for name in ("acc", "gyro")},
     **{f"{site}.{name}": (site, Insole) for site in INSOLE_SITES for name in ("force", "force_raw")},
 }
+
+_LEADING_S = 10  # A sensor that times steps and has moved this recently is on the person, and will see them.
 
 _Heard = dict[str, dict[str, Second]]  # One second, by site and quantity.
 
@@ -43,6 +46,7 @@ class Checked(Struct):
 class Monitor(Struct):
     sites: dict[str, Imu | Insole] = {}
     restarting: set[str] = set()  # Sites whose unit changed with the last second.
+    leading: list[str] = []  # Sites that time steps, and were on the person in the last second.
 
     def advance(self, origin: Origin, frames: Frames) -> Checked:
         """Judge each whole second of sample time. A correction applies from the next one."""
@@ -64,6 +68,7 @@ class Monitor(Struct):
 
     def pause(self, origin: Origin, nothing: Frames) -> Checked:
         checked = Checked(nothing.start, [record for site in self.sites.values() for record in site.wear.close(origin)])
+        self.leading = []
         self._correct(nothing, nothing.start, nothing.stop, checked)
         return checked
 
@@ -96,6 +101,12 @@ class Monitor(Struct):
             if site.is_suspect:
                 checked.suspect.setdefault(name, np.zeros(frames.stop - frames.start, np.bool_))[rows] = True
         self.restarting.clear()
+        for name in self.leading if len(self.sites) > 1 else ():
+            for other in YIELDS[name]:
+                if other in self.sites:
+                    if (signal := f"{other}.yields") not in frames.signals:
+                        frames.signals[signal] = np.zeros((frames.stop - frames.start, 1))
+                    frames.signals[signal][rows] = 1
 
     def _judge(self, origin: Origin, time_s: int, heard: _Heard) -> list[Result]:
         records: list[Result] = []
@@ -106,11 +117,17 @@ class Monitor(Struct):
             else:
                 records += site.wear.close(origin)
         n_moving = len(still) - sum(still.values())
+        self.leading = []
         for name, is_still in still.items():
             site, others_move = self.sites[name], n_moving > (0 if is_still else 1)
             for kind, detail in site.judge(heard[name], time_s, others_move):
                 records.append(Finding(time_s * SECOND_US, name, kind, detail).record(origin))
                 if kind == "unit_mismatch":
                     self.restarting.add(name)
-            records += site.wear.add(origin, time_s, is_still, site.gives_events(heard[name]))
+            source, gives_events = site.source, site.gives_events(heard[name])
+            if source != (site.wear.source or name):
+                records += site.wear.rename(origin, source, time_s - site.source_since_s)
+            records += site.wear.add(origin, time_s, is_still, gives_events)
+            if gives_events and site.wear.still_s < _LEADING_S and source not in COUNTING_SOURCES:
+                self.leading.append(name)
         return records

@@ -7,7 +7,7 @@ import numpy as np
 from msgspec import Struct, field
 
 from ....kernels.signal_stats import AXIS_STATS
-from ....schemas.channels import STANDARD_GRAVITY_MPS2
+from ....schemas.channels import CARRIED_SITES, STANDARD_GRAVITY_MPS2, WITHOUT_GYRO
 from .faults import Faults
 from .second import Second
 from .units import AccUnit, GyroUnit
@@ -25,7 +25,8 @@ _RANGES = {  # The least range, the unit in which sensors state theirs, and how 
     "gyro": (_LEAST_GYRO_RANGE_RADPS, "deg/s", math.degrees(1)),
 }
 _WITHOUT_GYRO_S = 5
-_LOWER_LEG = ("_foot", "_shank")
+_TRUNK = ("lower_back", "chest")
+_KNOCK_MPS2 = 3 * STANDARD_GRAVITY_MPS2  # A watch or a phone is knocked beyond any range, and loses no step by it.
 
 Note = tuple[str, str]  # A kind of finding, and its detail.
 
@@ -57,24 +58,39 @@ class Imu(Struct, tag="imu"):
             return self.gyro_unit.factor
         return self.acc_unit.factor if self.acc_unit.is_usable else math.nan
 
+    @property
+    def source(self) -> str:
+        """What the results call it."""
+        site = self.wear.site
+        return WITHOUT_GYRO.get(site, site) if self.without_gyro_s >= _WITHOUT_GYRO_S else site
+
+    @property
+    def source_since_s(self) -> int:
+        """For how many seconds before this one it has in fact been that source, when the name changes."""
+        return max(0, self.without_gyro_s - 1)
+
     def has_data(self, seconds: dict[str, Second]) -> bool:
         return seconds["acc"].has_data or seconds["gyro"].has_data
 
     def gives_events(self, seconds: dict[str, Second]) -> bool:
-        if self.wear.site == "lower_back":
-            return seconds["acc"].has_data and self.acc_unit.is_usable
-        return self.wear.site.endswith(_LOWER_LEG) and self.without_gyro_s < _WITHOUT_GYRO_S
+        if self.source in WITHOUT_GYRO:
+            return True  # By its gyroscope.
+        acc = seconds["acc"]
+        return (acc.has_data if self.wear.site == "lower_back" else acc.is_whole) and self.acc_unit.is_usable
 
     def is_still(self, seconds: dict[str, Second]) -> bool:
         acc, gyro = seconds["acc"], seconds["gyro"]
-        return acc.sd * self.acc_unit.factor < _STILL_MPS2 and gyro.sd * self.gyro_unit.factor < _STILL_RADPS
+        shake_mps2, turn_radps = acc.sd * self.acc_unit.factor, gyro.sd * self.gyro_unit.factor
+        if self.wear.site == "pocket" and not acc.is_smooth:  # A phone buzzes on its table, and its sensor is noisy.
+            return shake_mps2 < _MOVING_MPS2 and (turn_radps < _STILL_RADPS or not gyro.is_smooth)
+        return shake_mps2 < _STILL_MPS2 and turn_radps < _STILL_RADPS
 
     def judge(self, seconds: dict[str, Second], time_s: int, _others_move: bool) -> Iterator[Note]:
         site, acc, gyro = self.wear.site, seconds["acc"], seconds["gyro"]
         if text := self.acc_unit.judge(acc):
             yield "unit_mismatch", f"{site}.acc {text}"
         shake_mps2 = acc.sd * self.acc_unit.factor if self.acc_unit.is_sure else 0.0
-        if gyro.has_data and (text := self.gyro_unit.judge(gyro, shake_mps2, site == "lower_back")):
+        if gyro.has_data and (text := self.gyro_unit.judge(gyro, shake_mps2, site in _TRUNK)):
             yield "unit_mismatch", f"{site}.gyro {text}"
 
         is_moving = shake_mps2 > _MOVING_MPS2 or gyro.sd * self.gyro_unit.factor > _MOVING_RADPS
@@ -83,13 +99,15 @@ class Imu(Struct, tag="imu"):
                 yield from self._judge_axes(name, faults, seconds[name], time_s, is_moving)
 
         self.without_gyro_s = 0 if gyro.has_data else self.without_gyro_s + 1
-        if self.without_gyro_s == _WITHOUT_GYRO_S and site.endswith(_LOWER_LEG):
-            yield "missing_signal", f"{site} sends no gyro, and a leg's sensor gives no events without it."
+        if self.without_gyro_s == _WITHOUT_GYRO_S and site in WITHOUT_GYRO:
+            kind = "missing_signal" if self.gyro_unit.has_seen_data else "steps_only"
+            yield kind, f"{site} sends no gyro, so it gives steps and cadence, but no length, speed or indicator."
 
     def _judge_axes(self, name: str, faults: Faults, second: Second, time_s: int, is_moving: bool) -> Iterator[Note]:
         signal, factor = f"{self.wear.site}.{name}", self.factor(name)
         least, unit, per_si = _RANGES[name]
-        if clipped := faults.clipping(second, time_s, least / factor):
+        clipped = faults.clipping(second, time_s, least / factor)
+        if clipped and (self.wear.site not in CARRIED_SITES or (name == "acc" and clipped[1] * factor < _KNOCK_MPS2)):
             axis, ceiling = "xyz"[clipped[0]], clipped[1] * factor * per_si
             yield "clipping", f"{signal}_{axis} clips at {ceiling:.4g} {unit}. Set a wider range on the sensor."
         for index in faults.newly_stuck(second, is_moving):
@@ -111,6 +129,14 @@ class Insole(Struct, tag="insole"):
 
     def factor(self, name: str) -> float:
         return 1.0
+
+    @property
+    def source(self) -> str:
+        return self.wear.site
+
+    @property
+    def source_since_s(self) -> int:
+        return 0
 
     def has_data(self, seconds: dict[str, Second]) -> bool:
         return seconds["force"].has_data or seconds["force_raw"].has_data

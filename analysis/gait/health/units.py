@@ -29,6 +29,9 @@ _WALKING_SHAKE_MPS2 = 0.7
 _STRIDING_SHAKE_MPS2 = 4.0  # More than any vehicle, so one second of it is evidence enough.
 _PROVING_TURN_RADPS = 0.25  # No movement is 57 times this, so the unit cannot be too small.
 _MAX_TURN_RADPS = {"leg": 15.0, "trunk": 5.0}  # Twice a sprinter's, as an SD over a second.
+# A sensor can be twirled faster than that. But then it hardly shakes, or else far more than with a misread walk.
+_LEAST_MISREAD_SHAKE_MPS2, _LEAST_MISREAD_TURN_PER_SHAKE = 0.2, 3.0
+_BEYOND_RANGE_RADPS = 40.0  # Gyroscopes end at 2,000 deg/s.
 
 
 class AccUnit(Struct):
@@ -69,19 +72,30 @@ class AccUnit(Struct):
         return _ACC_FACTORS[fitting] or "fits its declared unit again."
 
 
+def _is_too_large(turn_radps: float, shake_mps2: float, on_trunk: bool) -> bool:
+    if turn_radps <= _MAX_TURN_RADPS["trunk" if on_trunk else "leg"]:
+        return False
+    is_like_a_walk = _LEAST_MISREAD_SHAKE_MPS2 < shake_mps2 < turn_radps / _LEAST_MISREAD_TURN_PER_SHAKE
+    return is_like_a_walk or not shake_mps2 or turn_radps > _BEYOND_RANGE_RADPS
+
+
 class GyroUnit(Struct):
     factor: float = 1.0
     is_proven: bool = False
     quietest: float = math.inf  # The least SD of any second, as declared.
     n_against: int = 0
 
+    @property
+    def has_seen_data(self) -> bool:
+        return self.quietest < math.inf
+
     def judge(self, gyro: Second, shake_mps2: float, on_trunk: bool) -> str | None:
-        """Returns what was found, if the factor changes. `shake_mps2` is the SD of the acceleration."""
+        """Returns what was found, if the factor changes. `shake_mps2` is the SD of the acceleration, or 0."""
         self.quietest = min(self.quietest, gyro.sd)
         # A loose sensor rings, and is no smoother than noise. But noise is the same at rest.
         is_movement = gyro.is_smooth or gyro.sd > _MOVEMENT_OVER_NOISE * self.quietest
         turn_radps = gyro.sd * self.factor if is_movement else 0.0
-        if turn_radps > _MAX_TURN_RADPS["trunk" if on_trunk else "leg"] and self.factor >= 1:
+        if self.factor >= 1 and _is_too_large(turn_radps, shake_mps2, on_trunk):
             self.factor, self.is_proven = self.factor / _DEG_PER_RAD, False
         elif self._is_too_small(turn_radps, shake_mps2):
             self.factor *= _DEG_PER_RAD

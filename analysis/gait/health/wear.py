@@ -18,6 +18,7 @@ class WearClock(Struct):
     until_s: int = 0
     still_s: int = 0
     is_usable: bool = True
+    source: str | None = None  # What the records call the sensor, where that is not its site.
 
     @property
     def is_worn(self) -> bool:
@@ -40,6 +41,15 @@ class WearClock(Struct):
             out += self.close(origin)
         return out
 
+    def rename(self, origin: Origin, source: str, since_s: int) -> list[Result]:
+        """Give the time from `since_s` on to this source, as far as it has no record yet."""
+        out = []
+        if self.since_s is not None:
+            since_s = min(max(since_s, self.since_s), self.until_s)
+            out, self.since_s = self._record(origin, self.since_s, since_s, self.is_worn), since_s
+        self.source = None if source == self.site else source
+        return out
+
     def close(self, origin: Origin) -> list[Result]:
         since_s, self.since_s = self.since_s, None
         return [] if since_s is None else self._record(origin, since_s, self.until_s, self.is_worn)
@@ -52,7 +62,7 @@ class WearClock(Struct):
                 **origin.identify(Wear, start_s * SECOND_US, self.site),
                 start=to_datetime(start_s * SECOND_US),
                 end=to_datetime(end_s * SECOND_US),
-                site=self.site,
+                site=self.source or self.site,
                 worn=worn,
                 usable=self.is_usable,
             )

@@ -7,11 +7,30 @@ from gaitstream.analysis.gait.engine import GaitEngine
 from gaitstream.analysis.indicators.engine import IndicatorEngine
 from gaitstream.analysis.pipeline import Pipeline
 from gaitstream.schemas import Block, End, InputError, Samples
+from gaitstream.schemas.channels import COUNTING_SOURCES
 from gaitstream.schemas.messages import MAX_SPAN_US, Rows
 from gaitstream.schemas.results import Origin
+from gaitstream.schemas.versions import SNAPSHOT_VERSION
 from gaitstream.streams.simulator import SENSORS, Simulation, Walker
 from support.engine import SUBJECT, analyse, feed_all
 from support.service import comparable
+
+# What the simulator does not have: the sensor that stands in, and how its channels are renamed. The rest are dropped.
+STAND_INS = {
+    "chest": ("lower_back", {"lower_back.": "chest."}),
+    "pocket": ("shank", {"left_shank.acc": "pocket.acc"}),
+    "thighs": ("shank", {"_shank.": "_thigh."}),
+    "right_wrist": ("wrist", {"left_": "right_"}),
+    "bare_shanks": ("shank", {".acc": ".acc"}),
+    "bare_feet": ("foot", {".acc": ".acc"}),
+}
+
+
+def simulated(walker, kind, **options):
+    sensor, renamed = STAND_INS.get(kind, (kind, {".": "."}))
+    rows, ((old, new),) = Simulation(walker, [sensor], **options).rows(), renamed.items()
+    kept = [column for column, name in enumerate(rows.channels) if old in name]
+    return Rows(tuple(rows.channels[i].replace(old, new) for i in kept), rows.times_us, rows.values[:, kept])
 
 
 def damaged_sensors(rng, kinds, duration_s, n_faults):
@@ -19,7 +38,7 @@ def damaged_sensors(rng, kinds, duration_s, n_faults):
     walker, sources = Walker(seed=int(rng.integers(1000))), []
     for kind in kinds:
         rate_hz = float(rng.choice([50, 100, 128]))
-        rows = Simulation(walker, [kind], duration_s=duration_s, bout_s=50, rate_hz=rate_hz, start_us=-7_000_123).rows()
+        rows = simulated(walker, kind, duration_s=duration_s, bout_s=50, rate_hz=rate_hz, start_us=-7_000_123)
         signals = [name.split(" ")[0].rstrip("xyz") for name in rows.channels]
         for signal in dict.fromkeys(signals):
             columns = [i for i, name in enumerate(signals) if name == signal]
@@ -74,6 +93,41 @@ def test_results_do_not_depend_on_cutting_or_on_restores(seed):
     assert found["refusals"] == expected["refusals"] == []
 
 
+@pytest.mark.parametrize(
+    "kinds",
+    [
+        ["chest"],
+        ["pocket", "wrist"],
+        ["thighs"],
+        ["wrist", "right_wrist"],
+        ["bare_shanks", "wrist"],
+        ["bare_feet", "bare_shanks"],
+        ["lower_back", "wrist"],
+        ["insole", "pocket", "bare_feet"],
+    ],
+    ids="+".join,
+)
+def test_counted_steps_do_not_depend_on_cutting_or_on_restores(kinds):
+    rng = np.random.default_rng(len("".join(kinds)))
+    sources = damaged_sensors(rng, kinds, duration_s=100, n_faults=5)
+    first = sources[0]  # The best sensor is away for a while, so that the next takes over and hands back.
+    sources[0] = first.take((first.times_us < 20e6) | (first.times_us > 38e6))
+    expected, found = analyse(*sources), feed_all(cut_at_random(rng, sources), Restarting(rng, chance=0.5))
+    assert {stride.source for stride in expected["strides"]} & COUNTING_SOURCES
+    assert comparable(found) == comparable(expected)
+
+
+@pytest.mark.parametrize("absent_s", [(-8, 25), (20, 45), (20, 23)])
+def test_a_gyroscope_that_comes_and_goes_gives_the_same_however_it_is_cut(absent_s):
+    rng = np.random.default_rng(1)
+    sources = damaged_sensors(rng, ["shank"], duration_s=70, n_faults=0)
+    gyro = sources[1]
+    sources[1] = gyro.take((gyro.times_us < absent_s[0] * 1e6) | (gyro.times_us > absent_s[1] * 1e6))
+    expected, found = analyse(*sources), feed_all(cut_at_random(rng, sources), Restarting(rng, chance=0.5))
+    assert ("left_shank_acc" in {stride.source for stride in expected["strides"]}) == (np.ptp(absent_s) > 5)
+    assert comparable(found) == comparable(expected)
+
+
 def test_every_indicator_survives_a_restore_before_each_message():
     rng = np.random.default_rng(0)
     sources = damaged_sensors(rng, ["foot"], duration_s=260, n_faults=0)
@@ -87,4 +141,4 @@ def test_a_damaged_or_newer_snapshot_is_refused_by_name():
     with pytest.raises(InputError, match="damaged"):
         GaitEngine.restore(snapshot[:-5])
     with pytest.raises(InputError, match="format version 99"):
-        GaitEngine.restore(snapshot.replace(b"version\x01", b"version\x63", 1))
+        GaitEngine.restore(snapshot.replace(b"version" + bytes([SNAPSHOT_VERSION]), b"version\x63", 1))

@@ -101,19 +101,36 @@ def test_an_insole_that_stays_the_same_while_the_other_walks_is_stuck():
     assert [(one.kind, one.site) for one in findings(analyse(rows))] == [("stuck_channel", "left_insole")]
 
 
-def test_a_leg_sensor_without_its_gyroscope_is_named():
+@pytest.mark.parametrize(
+    ("from_s", "kinds", "worn"),
+    [
+        (0, ["steps_only"], [("left_shank_acc", 0, 39)]),
+        (15, ["gap", "missing_signal"], [("left_shank", 0, 15), ("left_shank_acc", 15, 39)]),
+    ],
+)
+def test_a_leg_sensor_without_its_gyroscope_is_another_source_and_faulty_only_if_it_had_one(from_s, kinds, worn):
     rows = walk("shank")
-    rows.values[:, columns(rows, "left_shank.gyro")] = np.nan
+    rows.values[np.ix_(during(rows, from_s, 40), columns(rows, "left_shank.gyro"))] = np.nan
     found = analyse(rows)
-    assert [(one.kind, one.site) for one in findings(found)] == [("missing_signal", "left_shank")]
-    unusable = [(row.site, seconds(row.start), seconds(row.end)) for row in found["wear"] if not row.usable]
-    assert unusable == [("left_shank", 4, 39)]
+    assert sorted((one.kind, one.site) for one in findings(found) if from_s or one.kind != "gap") == [
+        (kind, "left_shank") for kind in kinds
+    ]
+    left = [row for row in found["wear"] if row.usable and row.site.startswith("left")]
+    assert [(row.site, seconds(row.start), seconds(row.end)) for row in left] == worn
 
 
-@pytest.mark.parametrize(("site", "offset_mps2"), [("left_thigh", 0), ("lower_back", 40)])
-def test_a_sensor_that_can_give_no_steps_is_worn_but_not_usable(site, offset_mps2):
+@pytest.mark.parametrize("turn_dps", [360, 700])
+def test_a_twirl_before_the_sensor_is_put_on_is_not_taken_for_a_wrong_unit(turn_dps):
+    rows = Simulation(Walker(), ["lower_back"], duration_s=20).rows()
+    up = rows.values[:50, :3].mean(axis=0) / 9.81
+    rows.values[:100, 3:] += np.outer(turn_dps * 1.5 * np.sin(np.arange(100) * 0.04 * np.pi), up)
+    assert "unit_mismatch" not in kinds(analyse(rows))
+
+
+@pytest.mark.parametrize("site", ["left_thigh", "pocket", "lower_back"])
+def test_a_sensor_that_can_give_no_steps_is_worn_but_not_usable(site):
     rows = walk("lower_back")
-    rows.values[:, columns(rows, "acc")] += offset_mps2
+    rows.values[:, columns(rows, "acc")] += 40
     found = analyse(rows._replace(channels=tuple(name.replace("lower_back", site) for name in rows.channels)))
     assert sum(seconds(row.end) - seconds(row.start) for row in found["wear"] if row.worn and not row.usable) > 35
 
