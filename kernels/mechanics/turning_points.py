@@ -19,10 +19,12 @@ TURN_STATE = np.dtype(
 
 
 @kernel
-def turning_points(state: NDArray[np.void], moves_m: Floats, start: int, hysteresis_m: float) -> NDArray[np.void]:
+def turning_points(
+    state: NDArray[np.void], moves_m: Floats, start: int, hysteresis_m: float, hold: int
+) -> NDArray[np.void]:
     """Each extreme that is reached over `hysteresis_m` and left by as much, from the movement in each cell.
 
-    `previous_cell` is where that approach began. It starts over at NaN.
+    A front must also stand for `hold` cells. `previous_cell` is where that approach began. It starts over at NaN.
     """
     s: Record = state[0]
     found = np.empty(len(moves_m), TURN)
@@ -42,7 +44,7 @@ def turning_points(state: NDArray[np.void], moves_m: Floats, start: int, hystere
             s.behind_front_m, s.front_cell = 0.0, cell
         if s.direction <= 0 and s.ahead_of_back_m < 0:
             s.ahead_of_back_m, s.back_cell = 0.0, cell
-        is_front = s.direction >= 0 and s.behind_front_m > hysteresis_m
+        is_front = s.direction >= 0 and s.behind_front_m > hysteresis_m and cell - s.front_cell >= hold
         if is_front or (s.direction <= 0 and s.ahead_of_back_m > hysteresis_m):
             if s.direction != 0:
                 turn: Record = found[n_found]

@@ -13,6 +13,9 @@ from recordings import RUNS, Found, analyse, load, seconds
 
 _MATCH_S = 0.15
 _EDGE_S = 1.0  # A recording's first and last events may lack the signal around them.
+_SAME_STRIDE_S = 0.5
+_SHARES, _PHASES = (0.08, 0.3), ((0.0, 0.4), (0.6, 1.0), (0.0, 1.0))  # The heel, the forefoot, and the foot's edge.
+_SET_UPS = {"with markers": (".force", ".cop", ".pos"), "with pressure": (".force", ".cop"), "force alone": (".force",)}
 
 
 def merged(signals: dict[str, Rows], share: np.ndarray | float = 1.0) -> tuple[np.ndarray, np.ndarray]:
@@ -46,6 +49,53 @@ def crossed(signals: dict[str, Rows], reference: Found) -> tuple[dict[str, Rows]
     return signals | changed, len(strides)
 
 
+def straddled(signals: dict[str, Rows], reference: Found, share: float, phase: tuple[float, float]) -> dict[str, Rows]:
+    """In two of three stances of the left foot, this share of its load is on the right belt during `phase` of it."""
+    left, strides = signals["left_plate.force"], [s for s in reference["strides"] if s.side == "left"][4:-1]
+    shares = np.zeros(len(left.times_us))
+    for stride in (stride for i, stride in enumerate(strides) if i % 3 and stride.stance_s):
+        at = (left.times_us / 1e6 - seconds(stride.start)) / stride.stance_s
+        shares += np.interp(at, [phase[0] - 0.05, *phase, phase[1] + 0.05], [0, share, share, 0])
+    changed = {"left_plate.force": left._replace(values=left.values * (1 - shares[:, None]))}
+    if "right_plate.cop" not in signals:
+        right = signals["right_plate.force"]
+        return (
+            signals
+            | changed
+            | {"right_plate.force": right._replace(values=right.values + shares[:, None] * left.values)}
+        )
+    for what, values in zip(("force", "cop"), merged(signals, shares[:, None]), strict=True):
+        changed[f"right_plate.{what}"] = signals[f"right_plate.{what}"]._replace(values=values)
+    return signals | changed
+
+
+def support_errors_s(found: Found, reference: Found) -> np.ndarray:
+    """Of each stride's double support."""
+    true = [stride for stride in reference["strides"] if stride.double_support_s is not None]
+    return np.array(
+        [
+            ours.double_support_s - stride.double_support_s
+            for ours in found["strides"]
+            for stride in true
+            if ours.double_support_s is not None and ours.side == stride.side
+            if abs(seconds(ours.end) - seconds(stride.end)) < _SAME_STRIDE_S
+        ]
+    )
+
+
+def report_straddles(name: str, signals: dict[str, Rows], reference: Found) -> None:
+    cases = [straddled(signals, reference, share, phase) for share in _SHARES for phase in _PHASES]
+    for label, kept in _SET_UPS.items():
+        if any(signal.endswith(kept[-1]) for signal in signals):
+            runs = (analyse(name, {s: rows for s, rows in case.items() if s.endswith(kept)}) for case in cases)
+            errors_s = np.abs(np.concatenate([support_errors_s(found, reference) for found in runs]))
+            given = len(errors_s) / len(cases) / len(reference["strides"])
+            print(
+                f"    straddling, {label}: double support in {given:.0%} of strides, "
+                f"off by {1e3 * errors_s.mean():.0f} ms; {(errors_s > 0.1).mean():.1%} by over 100 ms"
+            )
+
+
 def agreement(found: Found, reference: Found) -> str:
     times_s, parts = [seconds(event.time) for event in reference["events"]], []
     for kind in ("initial_contact", "toe_off"):
@@ -76,6 +126,8 @@ def main(data: Path) -> None:
         print(f"{name}: {sum(row.kind == 'wrong_belt' for row in reference['quality'])} steps flagged as recorded")
         if markers:
             print("    markers alone:", agreement(analyse(name, markers), reference))
+        if name in ("walk_fullbody", "wbds01", "moore_pre"):
+            report_straddles(name, signals, reference)
         if "plate.force" in plates:
             print("    one plate, no markers:", agreement(analyse(name, plates), reference))
         elif name != "moore_pre":  # Its right belt has no centre of pressure.

@@ -117,6 +117,6 @@ def test_the_held_out_fit_equals_refitting_without_each_row():
 def test_turning_points_are_the_crests_and_troughs_however_the_signal_is_split():
     moves_m = np.diff(0.3 * np.sin(2 * np.pi * np.arange(-1, 600) / 200))
     state = np.zeros(1, TURN_STATE)
-    found = np.concatenate([turning_points(state, moves_m[i : i + 7], i, 0.1) for i in range(0, 600, 7)])
+    found = np.concatenate([turning_points(state, moves_m[i : i + 7], i, 0.1, 0) for i in range(0, 600, 7)])
     assert found[["is_front", "cell"]].tolist() == [(n % 2 == 0, 50 + 100 * n) for n in range(6)]
-    assert not len(turning_points(np.zeros(1, TURN_STATE), moves_m / 10, 0, 0.1))
+    assert not len(turning_points(np.zeros(1, TURN_STATE), moves_m / 10, 0, 0.1, 0))

@@ -22,6 +22,10 @@ _LATENCY_S = 1.0
 _MAX_RUNNING_STANCE = GRID_HZ // 2
 _MAX_RUNNING_STEP = 11 * GRID_HZ // 20
 _HYSTERESIS_M = 0.04
+_HEEL_REBOUND = (
+    3 * GRID_HZ // 20
+)  # After a heel strikes, its load may fall again, and take the pressure back for this long.
+_MIN_DOUBLE_SUPPORT = GRID_HZ // 25  # A pressure that leaps sooner was switched from foot to foot, not measured.
 _MIN_TRANSFER_M = 0.08  # More than rolling from heel to toe gains against a moving belt.
 _MIN_SIDESTEP_M = 0.01
 _MIN_LEAD_M = 0.05
@@ -60,7 +64,7 @@ class SharedPlateDetector(NewtonDetector, tag="shared_plate"):
                 found += self._running_stance(self.landing, footfall, recent)
             self.landing = footfall if footfall.kind == "initial_contact" else None
         for is_front, last, first, detected in turning_points(
-            self.turns, moves_m, frames.start, _HYSTERESIS_M
+            self.turns, moves_m, frames.start, _HYSTERESIS_M, _HEEL_REBOUND
         ).tolist():
             if is_front and detected - first < _LATENCY_S * GRID_HZ:
                 found += self._transfer(recent.cells(first, last), first, detected)
@@ -96,6 +100,8 @@ class SharedPlateDetector(NewtonDetector, tag="shared_plate"):
         on, off = first + start + np.interp(np.multiply(shares, gain_m[-1]), gain_m, np.arange(len(gain_m)))
         lead_m, sidestep_m = rows[start, _LEAD], rows[stop, _LEFT] - rows[start, _LEFT]
         leftness, least = (sidestep_m, _MIN_SIDESTEP_M) if math.isnan(lead_m) else (lead_m, _MIN_LEAD_M)
+        if off - on < _MIN_DOUBLE_SUPPORT:
+            return []
         return [
             self.footfall(True, on, detected_cell, side=_side(leftness, least)),
             self.footfall(False, off, detected_cell, side=_side(-leftness, least)),

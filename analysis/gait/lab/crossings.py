@@ -1,15 +1,16 @@
-"""Steps onto the wrong belt. While one lasts, the belts say nothing about either foot."""
+"""Steps onto the wrong belt, whole or in part. While one lasts, the belts say nothing about either foot."""
 
 import numpy as np
 from msgspec import Struct, field
 
 from ....kernels.grid import CELL_US
 from ....kernels.mechanics.belts import BELT, wrong_belts
+from ....kernels.mechanics.straddles import STRADDLE, straddles
 from ....schemas.channels import LEGS
 from ....schemas.findings import Finding
 from ....schemas.instants import to_us
 from ..timing.frames import Frames
-from .feet import feet_ahead_m
+from .feet import feet_ahead_m, toes_seen
 
 BELT_FORCES = tuple(f"{side}_plate.force" for side in LEGS)
 _KEPT_US = to_us(60)  # Longer than a stride can wait to be measured.
@@ -18,13 +19,16 @@ _KEPT_US = to_us(60)  # Longer than a stride can wait to be measured.
 class Crossings(Struct):
     belts: np.ndarray = field(default_factory=lambda: np.zeros(2, BELT))
     spans: list[tuple[int, int]] = []  # The first and last instant of each recent one.
+    straddled: np.ndarray = field(default_factory=lambda: np.zeros(2, STRADDLE))
 
     def advance(self, frames: Frames) -> list[Finding]:
         """Blanks both forces during a crossing, so that markers give its events and no stride spans a missed one."""
         forces_n = [frames.get(signal, 3) for signal in BELT_FORCES]
-        cop_m = np.column_stack([frames.get(f"{side}_plate.cop", 2)[:, 0] for side in LEGS])
+        left_m, right_m = (frames.get(f"{side}_plate.cop", 2) for side in LEGS)
         vertical_n = np.column_stack([force_n[:, 2] for force_n in forces_n])
-        crossed = wrong_belts(self.belts, vertical_n, cop_m, feet_ahead_m(frames))
+        feet_m, apart_m = feet_ahead_m(frames), left_m - right_m
+        crossed = wrong_belts(self.belts, vertical_n, np.column_stack([left_m[:, 0], right_m[:, 0]]), feet_m)
+        straddles(self.straddled, vertical_n, apart_m, feet_m[:, 0] - feet_m[:, 1], toes_seen(frames), crossed)
         self.spans = [span for span in self.spans if span[1] > frames.start * CELL_US - _KEPT_US]
         if not crossed.any():
             return []

@@ -28,6 +28,13 @@ def feet_ahead_m(frames: Frames) -> Floats:
     return np.column_stack([mean_of_present(foot, n_cells) for foot in columns])
 
 
+def toes_seen(frames: Frames) -> NDArray[np.bool_]:
+    """For the left and the right foot, where a marker on its toes is seen."""
+    markers, n_cells = markers_of(frames.names, frames.profile), frames.stop - frames.start
+    columns = ((frames.get(signal, 3)[:, 0] for signal in markers.get(f"{side}_toe", ())) for side in LEGS)
+    return ~np.isnan(np.column_stack([mean_of_present(toes, n_cells) for toes in columns]))
+
+
 def faces_backwards(frames: Frames) -> NDArray[np.bool_]:
     """Where the front of the pelvis is behind its back, as on the way back along a walkway."""
     markers, n_cells = markers_of(frames.names, frames.profile), frames.stop - frames.start

@@ -6,7 +6,7 @@ import pytest
 from gaitstream.analysis.gait.lab.landmarks import landmark_of
 from gaitstream.streams.simulator import Run, Runner
 from support.engine import seconds
-from support.lab import columns, joined, measure, notes, only, timing_errors_s, usual, walk, with_lab, without
+from support.lab import columns, hide, joined, measure, notes, only, timing_errors_s, usual, walk, with_lab, without
 
 KINDS = ("initial_contact", "toe_off")
 
@@ -94,6 +94,84 @@ def test_without_markers_a_wrong_belt_is_flagged_and_makes_no_false_stride(quant
     assert [flag.site for flag in notes(found, "wrong_belt")] == ["right_plate"]
     assert len(found["strides"]) > 18
     assert max(stride.duration_s for stride in found["strides"]) < 1.3
+
+
+def straddle(rows, truth, share, phase):
+    """Puts a share of the left foot's load on the right belt, for a part of two stances in three."""
+    contacts_s, offs_s = ([e.time_s for e in truth if (e.side, e.kind) == ("left", kind)] for kind in KINDS)
+    moved = np.zeros((len(rows.values), 1))
+    for i, contact_s in enumerate(contacts_s[:-2]):
+        if i > 4 and i % 3:
+            at = (rows.times_us / 1e6 - contact_s) / (next(t for t in offs_s if t > contact_s) - contact_s)
+            moved[:, 0] += np.interp(at, [phase[0] - 0.05, *phase, phase[1] + 0.05], [0, share, share, 0])
+    left, right = columns(rows, "left_plate.force"), columns(rows, "right_plate.force")
+    kept_n = rows.values[:, left] * (1 - moved)
+    rows.values[:, left] *= moved
+    with np.errstate(invalid="ignore"):
+        both = only(on_one_plate(rows), "plate").values
+    touched = np.flatnonzero(rows.values[:, left[2]] > 5)
+    rows.values[:, right], rows.values[:, left] = both[:, :3], kept_n
+    rows.values[np.ix_(touched, columns(rows, "right_plate.cop"))] = both[touched, 3:]
+    return rows
+
+
+def supports_s(found):
+    return [stride.double_support_s for stride in found["strides"][3:-3]]
+
+
+@pytest.mark.parametrize(("share", "phase"), [(0.08, (0.0, 0.4)), (0.3, (0.6, 1.0)), (0.08, (0.0, 1.0))])
+def test_a_foot_that_touches_the_other_belt_does_not_lengthen_double_support(share, phase):
+    rows, truth = walk("treadmill", "markers")
+    true_s = supports_s(measure(only(rows, "left_plate", "right_plate")))
+    found = measure(straddle(rows, truth, share, phase))
+    assert {flag.site for flag in notes(found, "wrong_belt")} == {"right_plate"}
+    assert supports_s(found) == pytest.approx(true_s, abs=0.02)
+    kept = measure(only(rows, "left_plate", "right_plate"))["strides"][3:]
+    assert max(stride.double_support_s or 0 for stride in kept[:-3]) < max(true_s) + 0.02
+
+
+def test_without_markers_or_pressure_a_swing_cut_short_by_a_touch_is_withheld():
+    rows, truth = walk("treadmill")
+    true_s = np.median(supports_s(measure(rows)))
+    found = measure(only(straddle(rows, truth, 0.08, (0.0, 0.5)), "left_plate.force", "right_plate.force"))
+    assert notes(found, "wrong_belt")
+    assert supports_s(found) == pytest.approx(np.full(len(supports_s(found)), true_s), abs=0.04)
+
+
+def test_markers_take_the_belts_timing_for_the_steps_that_only_they_see():
+    rows, truth = walk("treadmill", "markers")
+    markers = without(rows, "left_plate", "right_plate")
+    plates = hide(only(rows, "left_plate", "right_plate"), "", 12, 99)
+    found = measure(plates, markers._replace(times_us=markers.times_us + 40_000))
+    assert found["events"][-1].source.endswith("markers")
+    assert_timed(found, truth, 0.02)
+
+
+def test_a_heel_that_rebounds_on_one_plate_does_not_end_double_support():
+    rows, truth = walk("treadmill")
+    true = [stride.stance_s for stride in measure(rows)["strides"]]
+    for event in truth:
+        if event.kind == "initial_contact":
+            spike = np.interp(rows.times_us / 1e6 - event.time_s, [0, 0.012, 0.03], [0, 500, 0])
+            rows.values[:, columns(rows, f"{event.side}_plate.force_z")] += spike[:, None]
+    stances_s = [stride.stance_s for stride in measure(on_one_plate(rows))["strides"]]
+    assert np.median(stances_s) == pytest.approx(np.median(true), abs=0.03)
+
+
+def test_a_pressure_that_is_switched_from_foot_to_foot_leaves_the_events_to_the_markers():
+    rows, truth = walk("treadmill", "markers")
+    merged = on_one_plate(rows)
+    is_left = only(rows, "left_plate.force_z").values > only(rows, "right_plate.force_z").values
+    places_m = (only(rows, f"{side}_plate.cop").values for side in ("left", "right"))
+    merged.values[:, columns(merged, "plate.cop")] = np.where(is_left, *places_m)
+    assert_timed(measure(merged), truth, 0.03)
+
+
+def test_a_pelvis_that_rocks_over_planted_feet_makes_no_step():
+    rows = only(walk("markers")[0], "SACR", "LHEE", "RHEE", "LTOE", "RTOE")
+    rows.values[:] = rows.values[0] + 0.0005 * np.random.default_rng(0).standard_normal(rows.values.shape)
+    rows.values[:, columns(rows, "SACR.pos_x")] += 0.18 * np.sin(np.pi * rows.times_us / 1e6)[:, None]
+    assert not measure(rows)["events"]
 
 
 @pytest.mark.parametrize(

@@ -55,6 +55,7 @@ def test_a_marker_that_falls_off_is_replaced_without_a_false_perturbation():
     found = measure(hide(full_set(duration_s=30), "LASI", 14, 30))
     assert [params(rows_of(found, "mos_ml")[i])["centre_of_mass"] for i in (0, -1)] == ["segments", "pelvis_proxy"]
     assert [note.site for note in notes(found, "marker_left_out")] == ["LASI"]
+    assert len({len(cycle.waves["posture"]) for cycle in found["cycles"] if "posture" in cycle.waves}) == 1
     assert not notes(found, "perturbation")
 
 
