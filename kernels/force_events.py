@@ -22,17 +22,20 @@ _MAX_LOADING = GRID_HZ // 2  # From 20 N to confirmation. A foot that rests ligh
 _OFFSET_CELLS = GRID_HZ // 10
 _OFFSET_GAIN = 0.3
 
+OFFSET_FIELDS = [
+    ("offset_n", "f8"),  # What the sensor reads with no foot on it.
+    ("n_offsets", "i8"),
+    ("sum_n", "f8"),
+    ("n_summed", "i8"),
+    ("lowest_mean_n", "f8"),
+]
 NEWTON_STATE = np.dtype(
     [
         ("phase", "i8"),
         ("phase_cells", "i8"),
         ("previous_n", "f8"),
         ("rise_cell", "f8"),
-        ("offset_n", "f8"),  # What the sensor reads with no foot on it.
-        ("n_offsets", "i8"),
-        ("sum_n", "f8"),
-        ("n_summed", "i8"),
-        ("lowest_mean_n", "f8"),
+        *OFFSET_FIELDS,
     ]
 )
 
@@ -45,7 +48,7 @@ def _report(found: NDArray[np.void], n_found: int, is_contact: bool, cell: float
 
 
 @kernel
-def _track_offset(s: Record, force_n: float, release_n: float) -> None:
+def track_offset(s: Record, force_n: float, release_n: float) -> None:
     """Learn the unloaded reading from the lowest 0.1 s of each spell under the release level."""
     if force_n < s.offset_n + release_n:
         s.sum_n += force_n
@@ -78,7 +81,7 @@ def newton_events(state: NDArray[np.void], force_n: Floats, start: int, confirm_
             s.phase = _UNLOADED if now_n < s.offset_n + TIMING_N else _LOADED
             s.phase_cells, s.previous_n, s.rise_cell = _MIN_PHASE, now_n, -np.inf
             s.sum_n, s.n_summed, s.lowest_mean_n = 0.0, 0, np.inf
-        _track_offset(s, now_n, _RELEASE_SHARE * confirm_n)
+        track_offset(s, now_n, _RELEASE_SHARE * confirm_n)
         level_n = s.offset_n + TIMING_N
         crossed = (s.previous_n < level_n) != (now_n < level_n)
         crossing = cell - (now_n - level_n) / (now_n - s.previous_n) if crossed else float(cell)

@@ -4,12 +4,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..compiled import Floats, Record, kernel
+from ..force_events import OFFSET_FIELDS, track_offset
 from ..grid import GRID_HZ
+from .belts import bears_wrong_foot
 
 _SMOOTHED = GRID_HZ // 40  # Evens out a belt's vibration, and outlasts the jump when a marker is lost.
 _TOUCH_N, _FREE_N, _FIRM_N = 25.0, 15.0, 100.0
 _TOUCH = GRID_HZ // 25  # A frame that rings after a footfall pushes one way for less than this.
-_MAX_ZERO_N, _ZERO_RISE_N = 100.0, 2.0 / GRID_HZ  # The unloaded reading is the lowest lately seen.
 _SOLE_LENGTH_M, _SOLE_WIDTH_M = 0.15, 0.07  # Two centres of pressure that are closer both ways are under one foot.
 _MIN_SWING_MPS = 0.8  # Against the other foot.
 # Of its usual peak speed, a foot has under half as it leaves or lands. With no marker on the toes, the
@@ -26,7 +27,7 @@ STRADDLE = np.dtype(
     [
         ("n_cells", "i8"),  # Since the last gap.
         ("forces_n", "f8", (_SMOOTHED,)),
-        ("zero_n", "f8"),
+        *OFFSET_FIELDS,
         ("load_n", "f8"),
         ("touched", "i8"),  # Cells in a row with a load. A firm one counts as `_TOUCH` at once.
         ("free", "i8"),  # The length of the present or the last spell without.
@@ -46,20 +47,21 @@ STRADDLE = np.dtype(
 def _weigh(belt: Record, force_n: float) -> bool:
     """Follow the load. Returns whether it has just come back sooner than a swing takes."""
     if belt.n_cells == 0:
-        belt.forces_n[:], belt.zero_n = force_n, _MAX_ZERO_N
+        belt.forces_n[:] = force_n
         belt.touched, belt.free, belt.n_swings, belt.crossed_cells = 0, _MAX_SWING, 0, 0
         belt.lead_m, belt.usual_peak_mps = np.nan, 0.0
     belt.n_cells += 1
     belt.forces_n[belt.n_cells % _SMOOTHED] = force_n
-    mean_n = belt.forces_n.sum() / _SMOOTHED
-    belt.zero_n = min(belt.zero_n + _ZERO_RISE_N, mean_n, _MAX_ZERO_N)
-    belt.load_n = mean_n - belt.zero_n
+    if belt.n_cells == 1 or belt.crossed_cells:
+        belt.sum_n, belt.n_summed, belt.lowest_mean_n = 0.0, 0, np.inf
+    track_offset(belt, force_n, _FIRM_N)
+    belt.load_n = belt.forces_n.sum() / _SMOOTHED - belt.offset_n
     if belt.load_n < (_FREE_N if belt.touched else _TOUCH_N):
         belt.free = 1 if belt.touched >= _TOUCH else belt.free + 1
         belt.touched, belt.crossed_cells = 0, 0
         return False
     was_loaded = belt.touched >= _TOUCH
-    belt.touched = max(belt.touched + 1, _TOUCH if force_n - belt.zero_n > _FIRM_N else 0)
+    belt.touched = max(belt.touched + 1, _TOUCH if force_n - belt.offset_n > _FIRM_N else 0)
     if was_loaded or belt.touched < _TOUCH or belt.free >= _MAX_SWING:
         return False
     is_short = belt.n_swings >= _MIN_SWINGS and belt.free < _SHORT_SWING * belt.usual_free
@@ -93,40 +95,44 @@ def _is_in_the_air(belt: Record, other: Record, lead_m: float, has_toes: bool) -
 
 
 @kernel
-def straddles(
+def wrong_belts(
     state: NDArray[np.void],
+    belts: NDArray[np.void],
     force_n: Floats,
+    cop_m: Floats,
     apart_m: Floats,
-    lead_m: Floats,
+    feet_m: Floats,
     has_toes: NDArray[np.bool_],
-    crossed: NDArray[np.bool_],
-) -> None:
-    """Add to `crossed`, from `wrong_belts`, and draw each spell out until that belt bears nothing at all.
+) -> NDArray[np.bool_]:
+    """For each cell and belt, whether it bears the other foot or a part of it. That lasts until it bears nothing.
 
-    `apart_m` is x and y between the centres of pressure, and `lead_m` from the right foot to the left. Both may be NaN.
-    `force_n`, `has_toes` (a marker on them is seen) and `crossed` have a column per side.
+    `apart_m` is sideways between the centres of pressure. The other arrays have a column per side: vertical force,
+    fore-aft centre of pressure and foot, and whether a marker on the toes is seen. Places may be NaN.
     """
+    crossed = np.zeros((len(force_n), 2), np.bool_)
     for i in range(len(force_n)):
+        apart = np.hypot((cop_m[i, 0] - cop_m[i, 1]) / _SOLE_LENGTH_M, apart_m[i] / _SOLE_WIDTH_M)
         for side in range(2):
             own: Record = state[side]
             other: Record = state[1 - side]
+            is_early, load_n, lead_m = False, np.nan, feet_m[i, side] - feet_m[i, 1 - side]
             if np.isnan(force_n[i, 0] + force_n[i, 1]):
                 own.n_cells = 0
+            else:
+                is_early = _weigh(own, force_n[i, side])
+                # A landing must show at once, before its contact is confirmed. A vibration must not.
+                load_n = max(own.load_n, force_n[i, side] - own.offset_n) if own.touched else own.load_n
+            is_whole = bears_wrong_foot(belts, side, load_n, cop_m[i], feet_m[i])
+            if own.n_cells == 0:
                 continue
-            is_early = _weigh(own, force_n[i, side])
-            is_in_the_air = _is_in_the_air(own, other, -lead_m[i] if side else lead_m[i], has_toes[i, side])
-            is_loaded = own.touched >= _TOUCH
+            is_loaded = own.touched >= _TOUCH and own.n_offsets > 0
+            is_in_the_air = _is_in_the_air(own, other, lead_m, has_toes[i, side])
             is_lesser = is_loaded and other.n_cells > 0 and other.load_n > max(own.load_n, _FIRM_N)
-            apart = np.hypot(apart_m[i, 0] / _SOLE_LENGTH_M, apart_m[i, 1] / _SOLE_WIDTH_M)
             own.together = own.together + 1 if is_lesser and apart < 1 else 0
-            is_blind = np.isnan(lead_m[i]) and np.isnan(apart)
-            if (
-                crossed[i, side]
-                or (is_loaded and is_in_the_air)
-                or own.together >= _SMOOTHED
-                or (is_early and is_blind)
-            ):
+            is_blind = np.isnan(lead_m) and np.isnan(apart)
+            if is_whole or (is_loaded and is_in_the_air) or own.together >= _SMOOTHED or (is_early and is_blind):
                 own.crossed_cells = max(own.crossed_cells, 1)
             if own.crossed_cells:
                 own.crossed_cells = (own.crossed_cells + 1) % _MAX_STRADDLE
                 crossed[i, side] = True
+    return crossed

@@ -7,6 +7,7 @@ import sys
 from pathlib import Path
 
 import numpy as np
+from scipy.signal import butter, filtfilt
 
 from gaitstream.schemas.messages import Rows
 from recordings import RUNS, Found, analyse, load, seconds
@@ -14,6 +15,7 @@ from recordings import RUNS, Found, analyse, load, seconds
 _MATCH_S = 0.15
 _EDGE_S = 1.0  # A recording's first and last events may lack the signal around them.
 _SAME_STRIDE_S = 0.5
+_VIBRATION_HZ, _VIBRATION_N = (30, 48), 30.0
 _SHARES, _PHASES = (0.08, 0.3), ((0.0, 0.4), (0.6, 1.0), (0.0, 1.0))  # The heel, the forefoot, and the foot's edge.
 _SET_UPS = {"with markers": (".force", ".cop", ".pos"), "with pressure": (".force", ".cop"), "force alone": (".force",)}
 
@@ -66,6 +68,17 @@ def straddled(signals: dict[str, Rows], reference: Found, share: float, phase: t
         )
     for what, values in zip(("force", "cop"), merged(signals, shares[:, None]), strict=True):
         changed[f"right_plate.{what}"] = signals[f"right_plate.{what}"]._replace(values=values)
+    return signals | changed
+
+
+def vibrating(signals: dict[str, Rows]) -> dict[str, Rows]:
+    """With the noise of a fast belt."""
+    changed, rng = {}, np.random.default_rng(0)
+    for signal in ("left_plate.force", "right_plate.force"):
+        rows = signals[signal]
+        band = butter(2, _VIBRATION_HZ, "band", fs=1e6 / np.median(np.diff(rows.times_us)))
+        noise = filtfilt(*band, rng.standard_normal(len(rows.times_us)))
+        changed[signal] = rows._replace(values=rows.values + np.outer(noise / noise.std(), [0, 0, _VIBRATION_N]))
     return signals | changed
 
 
@@ -128,6 +141,9 @@ def main(data: Path) -> None:
             print("    markers alone:", agreement(analyse(name, markers), reference))
         if name in ("walk_fullbody", "wbds01", "moore_pre"):
             report_straddles(name, signals, reference)
+            found = analyse(name, vibrating(signals))
+            n_flagged = sum(row.kind == "wrong_belt" for row in found["quality"])
+            print(f"    vibrating, {n_flagged} flagged:", agreement(found, reference))
         if "plate.force" in plates:
             print("    one plate, no markers:", agreement(analyse(name, plates), reference))
         elif name != "moore_pre":  # Its right belt has no centre of pressure.

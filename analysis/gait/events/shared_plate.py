@@ -100,9 +100,7 @@ class SharedPlateDetector(NewtonDetector, tag="shared_plate"):
         on, off = first + start + np.interp(np.multiply(shares, gain_m[-1]), gain_m, np.arange(len(gain_m)))
         lead_m, sidestep_m = rows[start, _LEAD], rows[stop, _LEFT] - rows[start, _LEFT]
         leftness, least = (sidestep_m, _MIN_SIDESTEP_M) if math.isnan(lead_m) else (lead_m, _MIN_LEAD_M)
-        if off - on < _MIN_DOUBLE_SUPPORT:
-            return []
-        return [
-            self.footfall(True, on, detected_cell, side=_side(leftness, least)),
-            self.footfall(False, off, detected_cell, side=_side(-leftness, least)),
-        ]
+        contact = self.footfall(True, on, detected_cell, side=_side(leftness, least))
+        if off - on < _MIN_DOUBLE_SUPPORT:  # Markers can do better. Without them, strides have no stance.
+            return [contact] if math.isnan(lead_m) else []
+        return [contact, self.footfall(False, off, detected_cell, side=_side(-leftness, least))]

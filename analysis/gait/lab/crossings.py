@@ -4,8 +4,8 @@ import numpy as np
 from msgspec import Struct, field
 
 from ....kernels.grid import CELL_US
-from ....kernels.mechanics.belts import BELT, wrong_belts
-from ....kernels.mechanics.straddles import STRADDLE, straddles
+from ....kernels.mechanics.belts import BELT
+from ....kernels.mechanics.straddles import STRADDLE, wrong_belts
 from ....schemas.channels import LEGS
 from ....schemas.findings import Finding
 from ....schemas.instants import to_us
@@ -21,14 +21,18 @@ class Crossings(Struct):
     spans: list[tuple[int, int]] = []  # The first and last instant of each recent one.
     straddled: np.ndarray = field(default_factory=lambda: np.zeros(2, STRADDLE))
 
+    def __post_init__(self) -> None:
+        if self.belts.dtype != BELT:  # From a release that kept each belt's zero here.
+            self.belts = self.belts[list(BELT.names or ())].astype(BELT)
+
     def advance(self, frames: Frames) -> list[Finding]:
         """Blanks both forces during a crossing, so that markers give its events and no stride spans a missed one."""
         forces_n = [frames.get(signal, 3) for signal in BELT_FORCES]
         left_m, right_m = (frames.get(f"{side}_plate.cop", 2) for side in LEGS)
         vertical_n = np.column_stack([force_n[:, 2] for force_n in forces_n])
-        feet_m, apart_m = feet_ahead_m(frames), left_m - right_m
-        crossed = wrong_belts(self.belts, vertical_n, np.column_stack([left_m[:, 0], right_m[:, 0]]), feet_m)
-        straddles(self.straddled, vertical_n, apart_m, feet_m[:, 0] - feet_m[:, 1], toes_seen(frames), crossed)
+        cop_m, apart_m = np.column_stack([left_m[:, 0], right_m[:, 0]]), left_m[:, 1] - right_m[:, 1]
+        feet_m, has_toes = feet_ahead_m(frames), toes_seen(frames)
+        crossed = wrong_belts(self.straddled, self.belts, vertical_n, cop_m, apart_m, feet_m, has_toes)
         self.spans = [span for span in self.spans if span[1] > frames.start * CELL_US - _KEPT_US]
         if not crossed.any():
             return []

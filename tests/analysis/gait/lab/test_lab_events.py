@@ -4,9 +4,25 @@ import numpy as np
 import pytest
 
 from gaitstream.analysis.gait.lab.landmarks import landmark_of
+from gaitstream.analysis.pipeline import Pipeline
+from gaitstream.schemas import snapshots
+from gaitstream.schemas.results import Origin
 from gaitstream.streams.simulator import Run, Runner
-from support.engine import seconds
-from support.lab import columns, hide, joined, measure, notes, only, timing_errors_s, usual, walk, with_lab, without
+from support.engine import SUBJECT, feed_all, messages_of, seconds
+from support.lab import (
+    WALKER,
+    columns,
+    hide,
+    joined,
+    measure,
+    notes,
+    only,
+    timing_errors_s,
+    usual,
+    walk,
+    with_lab,
+    without,
+)
 
 KINDS = ("initial_contact", "toe_off")
 
@@ -136,6 +152,24 @@ def test_without_markers_or_pressure_a_swing_cut_short_by_a_touch_is_withheld():
     found = measure(only(straddle(rows, truth, 0.08, (0.0, 0.5)), "left_plate.force", "right_plate.force"))
     assert notes(found, "wrong_belt")
     assert supports_s(found) == pytest.approx(np.full(len(supports_s(found)), true_s), abs=0.04)
+
+
+def test_a_vibrating_belt_is_not_taken_for_a_wrong_foot():
+    rows, truth = walk("treadmill", "markers")
+    rows.values[:, columns(rows, "left_plate.force_z")] += 60 * np.sin(2 * np.pi * 41e-6 * rows.times_us)[:, None]
+    found = measure(rows)
+    assert not notes(found, "wrong_belt")
+    assert_timed(found, truth, 0.03)
+
+
+def test_touches_of_the_other_belt_give_the_same_rows_in_any_messages_and_across_snapshots():
+    rows, truth = walk("treadmill", "markers")
+    rows = only(straddle(rows, truth, 0.08, (0.0, 0.4)), "left_plate", "right_plate", "LHEE", "RHEE", "LTOE", "RTOE")
+    pipeline, events = Pipeline(Origin(SUBJECT, "treadmill")), []
+    for message in messages_of(rows, chunk_s=0.37, profile=WALKER.profile):
+        events += feed_all([message], pipeline)["events"]
+        pipeline = snapshots.load(snapshots.dump(pipeline), Pipeline)
+    assert events == measure(rows)["events"]
 
 
 def test_markers_take_the_belts_timing_for_the_steps_that_only_they_see():
