@@ -168,7 +168,7 @@ def test_touches_of_the_other_belt_give_the_same_rows_in_any_messages_and_across
     pipeline, events = Pipeline(Origin(SUBJECT, "treadmill")), []
     for message in messages_of(rows, chunk_s=0.37, profile=WALKER.profile):
         events += feed_all([message], pipeline)["events"]
-        pipeline = snapshots.load(snapshots.dump(pipeline), Pipeline)
+        pipeline.gait = snapshots.load(snapshots.dump(pipeline.gait), type(pipeline.gait))
     assert events == measure(rows)["events"]
 
 
