@@ -1,6 +1,6 @@
 """How well each indicator repeats in real people. load_tests/indicators/repeatability.py measures it."""
 
-from pathlib import Path
+from importlib.resources import files
 from statistics import median
 from typing import Annotated, Literal
 
@@ -10,7 +10,7 @@ from msgspec import Struct
 from ...schemas.record import doc
 
 MIN_ICC = 0.4  # Below it, agreement is by convention called poor.
-PATH = Path(__file__).with_suffix(".json")
+PATH = files(__package__) / "repeatability.json"
 
 
 class Repeatability(Struct, frozen=True):

@@ -111,7 +111,7 @@ def main() -> None:
         print(name, *(f"{r.signal}/{r.source} {r.design} n={r.n_people}: {r.icc} ({r.sdc})" for r in rows), sep="\n  ")
         lines = ",\n".join(f"    {json.dumps(msgspec.to_builtins(row))}" for row in rows)
         blocks.append(f'  "{name}": [\n{lines}\n  ]')
-    PATH.write_text("{\n" + ",\n".join(blocks) + "\n}\n")
+    Path(str(PATH)).write_text("{\n" + ",\n".join(blocks) + "\n}\n")
 
 
 if __name__ == "__main__":

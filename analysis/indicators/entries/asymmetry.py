@@ -72,7 +72,7 @@ def _combined(sample: Sample) -> Estimate:
     )
 
 
-def _entry(name: str, signal: str | Signal, meaning: str, sensors: str, source: str) -> Entry:
+def _entry(name: str, signal: str | Signal, meaning: str, sensors: str, source: str, version: int = 1) -> Entry:
     return Entry(
         name=name,
         unit="%",
@@ -84,6 +84,7 @@ def _entry(name: str, signal: str | Signal, meaning: str, sensors: str, source: 
         window=_WINDOW,
         modes=("level", "run"),
         both_feet=True,
+        version=version,
         compute=_asymmetry,
     )
 
@@ -94,6 +95,7 @@ STEP_TIME_ASYMMETRY = _entry(
     "step time. Positive where the step that lands on the left foot takes longer.",
     "the contacts of both feet",
     "Liu et al.",
+    version=2,
 )
 SWING_TIME_ASYMMETRY = _entry(
     "swing_time_asymmetry",
