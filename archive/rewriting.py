@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from contextlib import suppress
+from datetime import date
 
 import numpy as np
 import pyarrow as pa
@@ -25,10 +26,14 @@ def table_of(name: str) -> str:
     return name.partition("/")[0]
 
 
-def dated_folders(store: Store, tables: Iterable[str] | None = None) -> list[str]:
-    """Of the given tables, or of all: also those that only a later release knows."""
+def dated_folders(
+    store: Store, tables: Iterable[str] | None = None, first: date | None = None, last: date | None = None
+) -> list[str]:
+    """Of the given tables, or of all: also those that only a later release knows. Both dates are included."""
     names = [name for name in store.folders("") if name != RAW and name[0] != "_"] if tables is None else tables
-    return sorted(folder for table in names for folder in store.folders(table) if "/date=" in folder)
+    first_day, last_day = (first or date.min).isoformat(), (last or date.max).isoformat()
+    folders = (folder for table in names for folder in store.folders(table) if "/date=" in folder)
+    return sorted(folder for folder in folders if first_day <= folder.partition("/date=")[2] <= last_day)
 
 
 def is_selected(rows: pa.Table, table: str, selection: Selection) -> NDArray[np.bool_]:
@@ -47,13 +52,14 @@ def _equals(rows: pa.Table, column: str, value: str) -> NDArray[np.bool_]:
     return np.array(pc.equal(rows[column], value).fill_null(False), np.bool_)
 
 
-def remaining_rows(store: Store, name: str, selection: Selection) -> pa.Table | None:
+def remaining_rows(store: Store, name: str, *selections: Selection) -> pa.Table | None:
     """The file's rows without the selected ones. None if it has none of those."""
     with suppress(OSError):  # Reading it whole then tells a damaged file from a failing disk.
-        if not read_footer(store.filesystem, store.path(name)).may_hold(selection.subject):
+        footer = read_footer(store.filesystem, store.path(name))
+        if not any(footer.may_hold(selection.subject) for selection in selections):
             return None
     rows = read_rows(store, name)
-    selected = is_selected(rows, table_of(name), selection)
+    selected = np.logical_or.reduce([is_selected(rows, table_of(name), selection) for selection in selections])
     return rows.filter(pa.array(~selected)) if selected.any() else None
 
 

@@ -1,159 +1,304 @@
 """A subject's raw archive in the order of its samples' times, sorted in a temporary database on disk."""
 
-import hashlib
 import sqlite3
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
-from functools import partial
-from pathlib import Path
+from collections.abc import Iterator
+from contextlib import suppress
+from functools import cached_property, partial
+from itertools import groupby
+from typing import NamedTuple, TypeVar
 
-from ..analysis.gait.timing.offsets import on_one_clock
+import msgspec
+import numpy as np
+
+from ..analysis.arrival.journal import BEFORE_ALL, FOREVER_US, Journal, joined
+from ..analysis.arrival.pieces import Arrival, Piece
+from ..analysis.gait.timing.limits import BRIDGE_US
+from ..schemas.controls import Control, Correct, Withdraw, decode_control
 from ..schemas.errors import InputError, MessageError
-from ..schemas.instants import MAX_TIME_US, MIN_TIME_US, to_us
-from ..schemas.messages import End, Message, ModelUpdate, ProfileUpdate, Samples, decode_message, encode_message
+from ..schemas.history import Unused
+from ..schemas.instants import DAY_US, MINUTE_US, to_datetime
+from ..schemas.messages import MAX_SPAN_US, End, Message, ModelUpdate, ProfileUpdate, Rows, Samples, decode_message
+from ..schemas.models import Model
 from ..schemas.results import Origin
-from ..schemas.subjects import Profile
 from .listing import current_files
-from .raw import RawMessage, decode_raw, raw_folder
+from .raw import NOTES, RawMessage, decode_raw, raw_folder, span_of
 from .reader import retrying
 from .rewriting import read_rows
+from .staging import tag_of
 from .store import Store
 
-_APART_US = to_us(60)  # No bout, and no sensor's delay, spans a break this long.
+_Note = TypeVar("_Note", ProfileUpdate, ModelUpdate)
+
 _TABLES = """
     PRAGMA journal_mode = OFF;
     PRAGMA synchronous = OFF;
-    CREATE TABLE arrivals (arrived INTEGER, position INTEGER, message BLOB, UNIQUE (arrived, position));
-    CREATE TABLE timeline (
-        first INTEGER, last INTEGER, digest BLOB, arrival INTEGER, block INTEGER, profile INTEGER, model INTEGER
-    );
-    CREATE UNIQUE INDEX once ON timeline (first, digest);
+    CREATE TABLE taken (arrived INTEGER, position INTEGER, PRIMARY KEY (arrived, position)) WITHOUT ROWID;
+    CREATE TABLE pieces (first INTEGER, run INTEGER, piece BLOB);
+    CREATE INDEX in_time ON pieces (first);
 """
+_ALL: Arrival = (FOREVER_US, 0)
 
 
-@dataclass
-class Stretch:
-    """Samples with no long break between them."""
+class _Stored(NamedTuple):
+    channels: tuple[str, ...]
+    times_us: bytes
+    values: bytes
+    arrival: Arrival
+    rate_hz: float | None
+    device: str
+    upload: str
+    corrected_by_us: int
+    unused: Unused | None
 
-    first_us: int
-    last_us: int
-    is_open: bool  # The service has not yet seen the subject pause since, so more results may follow.
+
+_DECODER = msgspec.msgpack.Decoder(_Stored)
+
+
+class RawInput:
+    """One subject's files in the raw archive."""
+
+    def __init__(self, store: Store, origin: Origin) -> None:
+        self.store, self.origin = store, origin
+        self.names = self.list_files()
+
+    def list_files(self) -> list[str]:
+        self.names = list(current_files(self.store, self.store.folders(raw_folder(self.origin))))
+        return self.names
+
+    def read(self, names: list[str]) -> list[RawMessage]:
+        return [raw for name in names for raw in decode_raw(read_rows(self.store, name))]
+
+    def journal(self, before: Arrival = _ALL) -> Journal:
+        """As the gait agent kept it. This reads everything that came before that."""
+
+        def read_through() -> Journal:
+            journal, last = Journal(is_bounded=False), BEFORE_ALL
+            for _, names in groupby(self.list_files(), lambda name: name.rpartition("/")[0]):
+                for arrival, data in self._in_order(list(names)):
+                    if last < arrival < before:
+                        _enter(journal, _decode(data), last := arrival)
+            return journal
+
+        return retrying(read_through)
+
+    def model(self, arrival: Arrival) -> Model | None:
+        """The one that came in this message."""
+        folder = f"/date={to_datetime(arrival[0]).date().isoformat()}/"
+
+        def find() -> Model | None:
+            names = [name for name in self.list_files() if folder in name and tag_of(name) in (NOTES, "")]
+            for name in names:
+                for raw in self.read([name]):
+                    if (raw.arrived_us, raw.offset) == arrival:
+                        return getattr(_decode(raw.message), "model", None)
+            return None
+
+        return retrying(find)
+
+    def last(self, kind: type[_Note]) -> _Note | None:
+        """The newest message of this kind."""
+
+        def find() -> _Note | None:
+            names = [name for name in self.list_files() if tag_of(name) in (NOTES, "")]
+            for _, of_day in groupby(reversed(names), lambda name: name.rpartition("/")[0]):
+                found = [raw for name in of_day for raw in self.read([name]) if raw.type == kind.__struct_config__.tag]
+                if found and isinstance(message := _decode(max(found).message), kind):
+                    return message
+            return None
+
+        return retrying(find)
+
+    def _in_order(self, names: list[str]) -> Iterator[tuple[Arrival, bytes]]:
+        """A day's input can be larger than memory."""
+        database = sqlite3.connect("")
+        try:
+            database.execute("CREATE TABLE arrivals (arrived INTEGER, position INTEGER, message BLOB)")
+            for name in names:
+                rows = ((raw.arrived_us, raw.offset, raw.message) for raw in self.read([name]))
+                database.executemany("INSERT INTO arrivals VALUES (?, ?, ?)", rows)
+            database.execute("CREATE INDEX in_order ON arrivals (arrived, position)")
+            for arrived_us, offset, data in database.execute("SELECT * FROM arrivals ORDER BY arrived, position"):
+                yield (arrived_us, offset), data
+        finally:
+            database.close()
 
 
 class Spool:
-    def __init__(self, path: Path, origin: Origin) -> None:
-        self._origin = origin
-        self._db = sqlite3.connect(path)
+    """It takes in the files of a span when that is first asked for. `with_untagged` adds those of release 0.1.0."""
+
+    def __init__(self, raw: RawInput, journal: Journal, as_of: Arrival = _ALL, *, with_untagged: bool = True) -> None:
+        self._raw, self._journal, self._as_of = raw, journal, as_of
+        self._db = sqlite3.connect("")  # A file with no name, which goes with the process however that ends.
         self._db.executescript(_TABLES)
-        self._open_from = 0  # The first row of `timeline` that came after the last pause.
-        self.n_blocks = self.n_unusable = 0
+        moves_us = {0, *journal.moves_us.values()}
+        self._shifts_us = {offset_us + move_us for offset_us in journal.offsets_us for move_us in moves_us}
+        self._spans: dict[str, tuple[int, int]] = {}  # Of the untagged files that have been read.
+        self._with_untagged = with_untagged
+        self._loaded_us: list[tuple[int, int]] = []
+        self._heard_us: list[tuple[int, int]] = []  # By the devices' clocks, after any move. Also what is withdrawn.
+        self._runs: list[list[int]] = []  # The first and last time of each sender's unbroken runs.
+        self._run_of: dict[tuple[str, tuple[str, ...]], int] = {}
+        self._run_by_piece: dict[int, int] = {}
+        self.n_unusable = 0
 
     def close(self) -> None:
         self._db.close()
 
-    def load(self, store: Store, first_us: int = MIN_TIME_US, last_us: int = MAX_TIME_US) -> None:
-        """Take in the samples between those times, and every profile and model."""
-        for folder in store.folders(raw_folder(self._origin)):
-            retrying(partial(self._load_folder, store, folder, first_us))
-        self._index(first_us, last_us)
+    def next_busy_us(self, time_us: int) -> int | None:
+        """No sample is, or ever was, dated between `time_us` and this. None if none is dated later at all."""
+        return min((max(first, time_us) for first, last in self._busy_us if last >= time_us), default=None)
 
-    def stretches(self) -> list[Stretch]:
-        found: list[Stretch] = []
-        query = "SELECT first, last, rowid >= ? FROM timeline WHERE block IS NOT NULL ORDER BY first"
-        for first_us, last_us, is_open in self._db.execute(query, [self._open_from]):
-            if not found or first_us - found[-1].last_us >= _APART_US:
-                found.append(Stretch(first_us, last_us, is_open=False))
-            found[-1].last_us = max(found[-1].last_us, last_us)
-            found[-1].is_open |= bool(is_open)
-        return found
+    def last_busy_us(self, time_us: int) -> int | None:
+        """Likewise, before it."""
+        return max((min(last, time_us - 1) for first, last in self._busy_us if first < time_us), default=None)
 
-    def messages(self, on_progress: Callable[[float], None]) -> Iterator[Message]:
-        """Each block by itself, after the profile and the model that held when it arrived. Ticks are left out."""
-        subject, head_us, n_done = self._origin.subject, None, 0
-        defaults: tuple[Message, Message] = (
-            ProfileUpdate(subject=subject, profile=Profile()),
-            ModelUpdate(subject=subject, model=None),
+    @cached_property
+    def _busy_us(self) -> list[tuple[int, int]]:
+        spans_us = retrying(lambda: [span for _, span in self._files()])
+        return [(first + shift_us, last + shift_us) for first, last in spans_us for shift_us in self._shifts_us]
+
+    def minutes(self, start_us: int, end_us: int) -> Iterator[tuple[list[Piece], list[Piece]]]:
+        """For each minute that has samples: the pieces that may be used, and the others."""
+        while (first_us := self.next_busy_us(start_us)) is not None and first_us < end_us:
+            start_us = max(start_us, first_us // MINUTE_US * MINUTE_US)
+            stop_us = min(end_us, start_us // MINUTE_US * MINUTE_US + DAY_US)
+            self._load(start_us, stop_us)
+            query = "SELECT first, run, piece FROM pieces WHERE first >= ? AND first < ? ORDER BY first, rowid"
+            for _, rows in groupby(self._db.execute(query, (start_us, stop_us)), lambda row: row[0] // MINUTE_US):
+                self._run_by_piece, pieces = {}, []
+                for _, run, data in rows:
+                    pieces.append(piece := _unpacked(_DECODER.decode(data)))
+                    self._run_by_piece[id(piece)] = run
+                yield [one for one in pieces if not one.unused], [one for one in pieces if one.unused]
+            start_us = stop_us
+
+    def n_pieces(self, start_us: int, end_us: int) -> int:
+        self._load(start_us, end_us)
+        query = "SELECT count(*) FROM pieces WHERE first >= ? AND first < ?"
+        return int(self._db.execute(query, (start_us, end_us)).fetchone()[0])
+
+    def run_us(self, piece: Piece) -> int:
+        """For a piece of the last minute: how long its sender kept going."""
+        first_us, last_us = self._runs[self._run_by_piece[id(piece)]]
+        return last_us - first_us
+
+    def has_heard(self, spans_us: list[tuple[int, int]]) -> bool:
+        """Whether it has the samples that gave rows of these spans, whichever clock offset was added to them then."""
+        if spans_us:
+            self._load(min(spans_us)[0], max(end_us for _, end_us in spans_us))
+        # Sites whose offsets are nearly the same can share a bout.
+        offsets_us = self._journal.offsets_us
+        near = [[other for other in offsets_us if abs(other - one) <= MINUTE_US] for one in offsets_us]
+        heard_us = [(first + min(some), last + max(some)) for some in near for first, last in self._heard_us]
+        return all(
+            any(first <= start_us and end_us <= last for first, last in heard_us) for start_us, end_us in spans_us
         )
-        yield from defaults
-        rows_in_force = [0, 0]
-        query = "SELECT last, arrival, block, profile, model FROM timeline ORDER BY first, rowid"
-        for last_us, arrival, block, *rows in self._db.execute(query):
-            if block is None:
-                if head_us is not None and head_us <= last_us:  # Otherwise other samples go on across it.
-                    yield End(subject=subject)
-                    head_us = None
-                continue
-            for default, row, row_before in zip(defaults, rows, rows_in_force, strict=True):
-                if row != row_before:
-                    yield self._arrival(row) if row else default
-            rows_in_force, head_us = rows, last_us if head_us is None else max(head_us, last_us)
-            samples = self._arrival(arrival)
-            assert isinstance(samples, Samples)
-            yield Samples(subject=subject, blocks=[samples.blocks[block]])
-            on_progress((n_done := n_done + 1) / self.n_blocks)
-        if head_us is not None:
-            yield End(subject=subject)
 
-    def _arrival(self, row: int) -> Message:
-        return decode_message(self._db.execute("SELECT message FROM arrivals WHERE rowid = ?", [row]).fetchone()[0])
+    def _files(self) -> Iterator[tuple[str, tuple[int, int]]]:
+        for name in self._raw.names:
+            if span := span_of(name):
+                yield name, span
+            elif self._with_untagged and not tag_of(name):
+                if name not in self._spans:
+                    starts_us = [time_us for raw in self._read(name) for time_us in _starts_us(raw)]
+                    self._spans[name] = min(starts_us, default=1), max(starts_us, default=-MAX_SPAN_US) + MAX_SPAN_US
+                if self._spans[name][0] <= self._spans[name][1]:
+                    yield name, self._spans[name]
 
-    def _load_folder(self, store: Store, folder: str, first_us: int) -> None:
-        for name in current_files(store, [folder]):
-            kept = (
-                (raw.arrived_us, raw.offset, raw.message)
-                for raw in decode_raw(read_rows(store, name))
-                if not _is_before(raw, first_us)
-            )
-            self._db.executemany("INSERT OR IGNORE INTO arrivals VALUES (?, ?, ?)", kept)
-
-    def _index(self, first_us: int, last_us: int) -> None:
-        profile, profile_row, model_row = Profile(), 0, 0
-        newest_us: int | None = None  # Of the samples since the last `end` that were no resend.
-        sent_us: int | None = None  # What a tick must name to count.
-        for row, data in self._db.execute("SELECT rowid, message FROM arrivals ORDER BY arrived, position"):
-            message = _decode(data)
-            if isinstance(message, ProfileUpdate):
-                profile, profile_row = message.profile, row
-            elif isinstance(message, ModelUpdate):
-                model_row = row
-            elif isinstance(message, Samples):
-                for block, (start_us, stop_us, end_us) in enumerate(self._times(message, profile)):
-                    sent_us = end_us
-                    alone = encode_message(Samples(subject=message.subject, blocks=[message.blocks[block]]))
-                    entry = (start_us, stop_us, hashlib.sha256(alone).digest()[:16], row, block, profile_row, model_row)
-                    if stop_us >= first_us and start_us <= last_us and self._enter(entry):
-                        newest_us = stop_us if newest_us is None else max(newest_us, stop_us)
-                        self.n_blocks += 1
-            elif isinstance(message, End) or message.last_sample_us == sent_us:
-                if isinstance(message, End) and newest_us is not None:
-                    self._enter((newest_us, newest_us, None, row, None, 0, 0))
-                    newest_us = None
-                self._open_from = (self._db.execute("SELECT max(rowid) FROM timeline").fetchone()[0] or 0) + 1
-
-    def _enter(self, entry: tuple[object, ...]) -> bool:
-        """False for a resend."""
-        return self._db.execute("INSERT OR IGNORE INTO timeline VALUES (?, ?, ?, ?, ?, ?, ?)", entry).rowcount == 1
-
-    def _times(self, message: Samples, profile: Profile) -> list[tuple[int, int, int]]:
-        """For each block, on the subject's clock: its first and last time, and the last time of its last part."""
+    def _read(self, name: str) -> list[RawMessage]:
         try:
-            blocks = [on_one_clock(rows, profile.clock_offset_s) for rows in message.unpack()]
+            return self._raw.read([name])
+        except FileNotFoundError:
+            self._raw.list_files()  # It was merged into another.
+            raise
+
+    def _load(self, start_us: int, end_us: int) -> None:
+        if not any(first_us <= start_us and end_us <= last_us for first_us, last_us in self._loaded_us):
+            retrying(partial(self._load_files, start_us, end_us))
+            self._loaded_us = joined(self._loaded_us, (start_us, end_us), 0)
+
+    def _load_files(self, start_us: int, end_us: int) -> None:
+        def is_wanted(first_us: int, last_us: int) -> bool:
+            return any(first_us + shift_us <= end_us and last_us + shift_us >= start_us for shift_us in self._shifts_us)
+
+        for name in [name for name, span in self._files() if is_wanted(*span)]:
+            for raw in self._read(name):
+                arrival = raw.arrived_us, raw.offset
+                if arrival <= self._as_of and (starts_us := _starts_us(raw)):
+                    is_near = is_wanted(min(starts_us), max(starts_us) + MAX_SPAN_US)
+                    if is_near and self._db.execute("INSERT OR IGNORE INTO taken VALUES (?, ?)", arrival).rowcount:
+                        self._take(_decode(raw.message), arrival)
+
+    def _take(self, message: Message | Control, arrival: Arrival) -> None:
+        assert isinstance(message, Samples)
+        try:
+            pieces = self._journal.place(message, arrival)
         except MessageError:
             self.n_unusable += 1
-            return []
-        edges = [[(int(part.times_us[0]), int(part.times_us[-1])) for part in parts] for parts in blocks]
-        return [(min(parts)[0], max(last for _, last in parts), parts[-1][1]) for parts in edges]
+            return
+        move_us = self._journal.moves_us.get(message.upload or "", 0)
+        length_us = max(piece.rows.last_us - piece.rows.first_us for piece in pieces)
+        for block in message.blocks:
+            heard_us = block.start_us + move_us, block.start_us + move_us + length_us
+            self._heard_us = joined(self._heard_us, heard_us, MAX_SPAN_US + BRIDGE_US)
+        for piece in pieces:
+            run = self._run(piece)
+            rows = [(part.rows.first_us, run, msgspec.msgpack.encode(_packed(part))) for part in _by_minute(piece)]
+            self._db.executemany("INSERT INTO pieces VALUES (?, ?, ?)", rows)
+
+    def _run(self, piece: Piece) -> int:
+        sender, first_us, last_us = (piece.device, piece.rows.channels), piece.rows.first_us, piece.rows.last_us
+        run = self._run_of.get(sender)
+        if run is None or not 0 < first_us - self._runs[run][1] <= BRIDGE_US:
+            self._run_of[sender] = run = len(self._runs)
+            self._runs.append([first_us, last_us])
+        self._runs[run][1] = last_us
+        return run
 
 
-def _decode(data: bytes) -> Message:
+def _enter(journal: Journal, message: Message | Control, arrival: Arrival) -> None:
+    with suppress(InputError):  # The gait agent rejected it.
+        if isinstance(message, Samples):
+            journal.add_samples(message, arrival)
+        elif isinstance(message, ProfileUpdate | ModelUpdate):
+            journal.add_terms(message, arrival)
+        elif isinstance(message, End):
+            journal.add_end(message, arrival)
+        elif isinstance(message, Correct):
+            journal.add_correction(message, arrival)
+        elif isinstance(message, Withdraw):
+            journal.add_withdrawal(message, arrival)
+
+
+def _decode(data: bytes) -> Message | Control:
     try:
         return decode_message(data)
     except MessageError as error:
+        if control := decode_control(data):
+            return control
         raise InputError(f"Cannot read a message in the raw archive: {error}") from None
 
 
-def _is_before(raw: RawMessage, time_us: int) -> bool:
-    """By both the broker's clock and the device's, since either can be the one that is right."""
-    if raw.arrived_us >= time_us or not isinstance(message := _decode(raw.message), Samples):
-        return False
-    return all(block.start_us < time_us for block in message.blocks)
+def _starts_us(raw: RawMessage) -> list[int]:
+    if raw.first_us is not None and raw.last_us is not None:
+        return [raw.first_us, raw.last_us]
+    message = _decode(raw.message) if raw.type == "samples" else None
+    return [block.start_us for block in message.blocks] if isinstance(message, Samples) else []
+
+
+def _by_minute(piece: Piece) -> list[Piece]:
+    edge_us = piece.rows.last_us // MINUTE_US * MINUTE_US
+    if piece.rows.first_us >= edge_us:
+        return [piece]
+    row = int(piece.rows.times_us.searchsorted(edge_us))
+    return [piece.take(slice(row)), piece.take(slice(row, None))]
+
+
+def _packed(piece: Piece) -> _Stored:
+    channels, times_us, values = piece.rows
+    return _Stored(channels, times_us.tobytes(), values.tobytes(), *msgspec.structs.astuple(piece)[1:])
+
+
+def _unpacked(stored: _Stored) -> Piece:
+    values = np.frombuffer(stored.values, np.float32).reshape(-1, len(stored.channels)).copy()
+    return Piece(Rows(stored.channels, np.frombuffer(stored.times_us, np.int64).copy(), values), *stored[3:])

@@ -24,7 +24,7 @@ log = logging.getLogger(__name__)
 
 STAGING = "_staging"
 _S3_THREADS = 8  # A move there is several requests, and the raw agent makes one for each subject.
-_AGENTS_FILE = re.compile(r"(?P<writer>[a-z]*\d+)-\d{12,}-[0-9a-f]{12}\.parquet")
+_AGENTS_FILE = re.compile(r"(?P<writer>[a-z]*\d+)-\d{12,}-[0-9a-f]{12}(\.(?P<tag>[-_0-9a-z]+))?\.parquet")
 
 
 class Swap(Struct, frozen=True):
@@ -48,28 +48,40 @@ def writer_of(name: str) -> str | None:
     return found["writer"] if found else None
 
 
+def owner_of(name: str, n_writers: int | None) -> str | None:
+    writer = writer_of(name)
+    return str(int(writer) % n_writers) if n_writers and writer and writer.isdecimal() else writer
+
+
+def tag_of(name: str) -> str:
+    """What a file's name says about its rows, if anything."""
+    found = _AGENTS_FILE.fullmatch(name.rpartition("/")[2])
+    return (found and found["tag"]) or ""
+
+
 class Staging:
     """The changes of one writer: an agent's partition."""
 
-    def __init__(self, store: Store, writer: str) -> None:
-        self.store, self.writer = store, writer
+    def __init__(self, store: Store, writer: str, n_writers: int | None = None) -> None:
+        """With `n_writers`, it also looks after its share of the files of partitions that no longer exist."""
+        self.store, self.writer, self._n_writers = store, writer, n_writers
         self._folder = f"{STAGING}/{writer}"
 
     def own_files(self, folder: str, *, recursive: bool = False) -> dict[str, FileInfo]:
         files = self.store.files(folder, recursive=recursive)
-        return {name: info for name, info in files.items() if writer_of(name) == self.writer}
+        return {name: info for name, info in files.items() if owner_of(name, self._n_writers) == self.writer}
 
     def put(self, staged: Staged, name: str, data: bytes) -> None:
         staged.moves[self._write(staged, data)] = name
 
-    def add(self, staged: Staged, folder: str, data: bytes) -> str:
+    def add(self, staged: Staged, folder: str, data: bytes, tag: str = "") -> str:
         """Returns the name that the file will have."""
-        self.put(staged, name := self._new_name(staged, folder), data)
+        self.put(staged, name := self._new_name(staged, folder, tag), data)
         return name
 
-    def swap(self, staged: Staged, folder: str, old: list[str], new: Iterable[bytes]) -> None:
+    def swap(self, staged: Staged, folder: str, old: list[str], new: Iterable[bytes], tag: str = "") -> None:
         """`old` is read only after `new` has run out. If that raises, nothing is swapped."""
-        moves = {self._write(staged, data): self._new_name(staged, folder) for data in new}
+        moves = {self._write(staged, data): self._new_name(staged, folder, tag) for data in new}
         if old or moves:
             notice = self._write(staged, msgspec.json.encode(Notice(old, list(moves.values()))))
             staged.swaps.append(Swap((notice, f"{folder}/{_unique()}{NOTICE_SUFFIX}"), moves, old))
@@ -102,8 +114,8 @@ class Staging:
         self.store.write(name := f"{self._folder}/{staged.offset:012d}-{_unique()}.staged", data)
         return name
 
-    def _new_name(self, staged: Staged, folder: str) -> str:
-        return f"{folder}/{self.writer}-{staged.offset:012d}-{_unique()}.parquet"
+    def _new_name(self, staged: Staged, folder: str, tag: str) -> str:
+        return f"{folder}/{self.writer}-{staged.offset:012d}-{_unique()}{tag and '.'}{tag}.parquet"
 
 
 def _unique() -> str:

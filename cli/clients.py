@@ -13,12 +13,26 @@ from ..schemas.instants import parse_instant
 from ..schemas.settings import BROKERS
 from . import display
 from .inspection import show_notes
-from .options import Brokers, ChunkS, Files, ModelFile, ProfileFile, Site, Speed, Start, Subject, option
+from .options import (
+    TIMEOUT_S,
+    Brokers,
+    ChunkS,
+    Device,
+    Files,
+    ModelFile,
+    ProfileFile,
+    Site,
+    Speed,
+    Start,
+    Subject,
+    TimeoutS,
+    option,
+)
 from .reading import Flags, with_reading_flags
 
 _INTERRUPTED = 130
 _FILE_DURATION_S = 300.0
-_SENSORS_HELP = "Any of foot, shank, lower_back, insole, raw_insole, treadmill, markers, with commas between."
+_SENSORS_HELP = "Any of foot, shank, lower_back, wrist, insole, raw_insole, treadmill, markers, with commas between."
 
 
 @with_reading_flags
@@ -32,22 +46,33 @@ def replay(
     model: ModelFile = None,
     speed: Speed = 0.0,
     chunk_s: ChunkS = 1.0,
+    device: Device = None,
+    wait: Annotated[bool, option("wait", "Wait for the service, and print what became of the samples.")] = False,
+    timeout_s: TimeoutS = TIMEOUT_S,
     *,
     flags: Flags,
 ) -> None:
-    """Send a recording to the service. Time 0 is now unless --start says otherwise."""
+    """Send a recording of any date to the service. Without --start, time 0 is now, or after the last samples."""
     from ..ops.service.processes import run_until_signal
-    from ..ops.service.replay import now_us, replay
+    from ..ops.service.replay import FileUpload, replay
     from ..recordings.recording import Recording
     from ..schemas.topics import INPUTS
 
     recording = Recording(files, subject, profile, site, flags, model)
     show_notes(recording.notes)
-    start_us = parse_instant(start) if start else now_us()
+    upload, lines = FileUpload(recording, parse_instant(start) if start else None, chunk_s, device), list[str]()
+
+    async def send() -> None:
+        news = await replay(upload, brokers, speed, report, timeout_s if wait else None)
+        lines.extend(news.lines() if news else ["With --wait, it also says what became of the samples."])
+
     with display.progress("Sending") as report:
-        if not run_until_signal(replay(recording, brokers, start_us, chunk_s, speed, report)):
+        if not run_until_signal(send()):
             raise typer.Exit(_INTERRUPTED)
-    display.out.print(f"Sent the recording of {subject} to {INPUTS[recording.origin.setting]}.")
+    sent = f"Sent the recording of {subject} to {INPUTS[recording.origin.setting]}."
+    display.out.print(
+        "\n".join([sent, f"Its id, for `gaitstream withdraw --upload`, is {upload.id}", *lines]), soft_wrap=True
+    )
 
 
 def simulate(

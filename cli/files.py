@@ -5,7 +5,7 @@ from typing import Annotated
 
 from . import display
 from .inspection import show_inspection, show_notes
-from .options import ChunkS, Files, ModelFile, ProfileFile, Site, Start, Subject, option
+from .options import AlertSettings, ChunkS, Files, ModelFile, ProfileFile, Site, Start, Subject, option
 from .reading import Flags, with_reading_flags
 
 
@@ -19,6 +19,7 @@ def analyze(
     site: Site = None,
     model: ModelFile = None,
     chunk_s: ChunkS = 1.0,
+    alert_settings: AlertSettings = None,
     *,
     flags: Flags,
 ) -> None:
@@ -31,7 +32,9 @@ def analyze(
     recording = Recording(files, subject, profile, site, flags, model)
     show_notes(recording.notes)
     with display.progress("Analysing") as report, compiling_notice():
-        summary = analyze(recording, out, parse_instant(start) if start else 0, chunk_s, report)
+        summary = analyze(
+            recording, out, parse_instant(start) if start else 0, chunk_s, report, alert_settings=alert_settings
+        )
     display.show_summary(summary, out)
     if summary.n_replaced:
         display.out.print(

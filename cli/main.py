@@ -11,7 +11,7 @@ import typer
 
 from ..schemas.errors import InputError
 from ..schemas.versions import ENGINE_VERSION
-from . import clients, demo, files, service, storage, train, web
+from . import clients, demo, files, history, service, storage, train, web
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 _COMMANDS: tuple[Callable[..., None], ...] = (
@@ -24,6 +24,7 @@ _COMMANDS: tuple[Callable[..., None], ...] = (
     clients.simulate,
     clients.tail,
     *train.COMMANDS,
+    *history.COMMANDS,
     *storage.COMMANDS,
     service.repartition,
 )

@@ -12,6 +12,11 @@ def option(name: str, text: str, command: str | None = None, **limits: Any) -> A
     return typer.Option(f"--{name}", help=text, envvar=variable, **limits)
 
 
+def switch(name: str, text: str) -> Any:
+    """An option that is on unless --no-<name> is given."""
+    return typer.Option(f"--{name}/--no-{name}", help=text, envvar=f"GAITSTREAM_{name.upper().replace('-', '_')}")
+
+
 Files = Annotated[
     list[Path], typer.Argument(metavar="FILE...", help="One subject's recording: files, folders or zips.")
 ]
@@ -30,3 +35,8 @@ HttpPort = Annotated[int, option("http-port", "Its port. 0 takes any free one.",
 Partitions = Annotated[int, option("partitions", "Partitions of topics that do not exist yet.", min=1, max=1024)]
 SilenceS = Annotated[float, option("silence-s", "Close a subject's bout after this long without a message.", min=1)]
 ArchiveFlushS = Annotated[float, option("archive-flush-s", "The longest that a result waits for Parquet.", min=0.1)]
+AlertSettings = Annotated[Path | None, option("alert-settings", "A TOML file with the alerts' thresholds and webhook.")]
+Device = Annotated[str | None, option("device", "The device's name, where two may send for one site.")]
+TimeoutS = Annotated[float, option("timeout-s", "How long to wait for the agents.", min=0.1)]
+TIMEOUT_S = 600.0
+SubjectArgument = Annotated[str, typer.Argument(metavar="SUBJECT", help="The subject's id.")]

@@ -1,23 +1,39 @@
 """The commands that run the service."""
 
-from pathlib import Path
 from typing import Annotated
 
 from ..schemas.settings import AGENTS, BROKERS, DATA_DIR, HTTP_PORT, KAFKA_PORT, LOOPBACK, WorkerSettings
 from ..web.settings import WebOptions
 from . import display
-from .options import ArchiveFlushS, Brokers, DataDir, HttpHost, HttpPort, KafkaPort, Partitions, SilenceS, option
+from .options import (
+    AlertSettings,
+    ArchiveFlushS,
+    Brokers,
+    DataDir,
+    HttpHost,
+    HttpPort,
+    KafkaPort,
+    Partitions,
+    SilenceS,
+    option,
+    switch,
+)
 from .storage import ArchiveLocation
 from .web import MaxBodyMib, RateLimit, ReadLogFile, TokensFile
 
-RawArchive = Annotated[bool, option("raw-archive", "Archive the input too, for `gaitstream reprocess`.")]
-AlertSettings = Annotated[Path | None, option("alert-settings", "A TOML file with the alerts' thresholds and webhook.")]
+RawArchive = Annotated[
+    bool, switch("raw-archive", "Archive the input too. Without it, late samples and corrections are refused.")
+]
+RawDays = Annotated[
+    float, option("raw-days", "Delete archived samples this long after they arrived. 0 keeps them.", min=0, max=36_500)
+]
 
 
 def up(
     data_dir: DataDir = DATA_DIR,
     archive: ArchiveLocation = None,
-    raw_archive: RawArchive = False,
+    raw_archive: RawArchive = WorkerSettings.raw_archive,
+    raw_days: RawDays = WorkerSettings.raw_days,
     kafka_port: KafkaPort = KAFKA_PORT,
     http_port: HttpPort = HTTP_PORT,
     http_host: HttpHost = LOOPBACK,
@@ -40,6 +56,7 @@ def up(
         data_dir=data_dir,
         archive=archive,
         raw_archive=raw_archive,
+        raw_days=raw_days,
         http_host=http_host,
         http_port=http_port,
         partitions=partitions,
@@ -56,7 +73,8 @@ def worker(
     brokers: Brokers = BROKERS,
     data_dir: DataDir = DATA_DIR,
     archive: ArchiveLocation = None,
-    raw_archive: RawArchive = False,
+    raw_archive: RawArchive = WorkerSettings.raw_archive,
+    raw_days: RawDays = WorkerSettings.raw_days,
     agents: Annotated[str, option("agents", "The agents to run, with commas between.")] = ",".join(AGENTS),
     http_port: HttpPort = HTTP_PORT,
     http_host: HttpHost = LOOPBACK,
@@ -74,6 +92,7 @@ def worker(
         data_dir=data_dir,
         archive=archive,
         raw_archive=raw_archive,
+        raw_days=raw_days,
         agents=tuple(name.strip() for name in agents.split(",")),
         http_host=http_host,
         http_port=http_port,

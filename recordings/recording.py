@@ -48,6 +48,11 @@ class Recording:
             raise InputError(f"{where}: the recording has no site {name!r} to offset. {suggest(name, sites)}")
 
     @property
+    def has_clock(self) -> bool:
+        """Whether any of its times is a date, and not a time since its start."""
+        return any(file.clock == "absolute" for file in self.files)
+
+    @property
     def progress(self) -> float:
         return sum(file.progress for file in self.files) / len(self.files)
 

@@ -13,11 +13,12 @@ from .orders import Order
 from .versions import BATCH_VERSION
 
 
-class EncodedResult(Struct, frozen=True, tag="row"):
+class EncodedResult(Struct, frozen=True, tag="row", omit_defaults=True):
     """A result, in the JSON that went to its topic. An agent that does not need it passes it on unread."""
 
     table: str
     text: bytes
+    generation: int = 0  # If not 0, the row is on no topic, since it overlaps one from before this healing.
 
 
 class Pulse(Struct, frozen=True, kw_only=True, tag="pulse"):
@@ -56,6 +57,7 @@ class Replacement(Struct, frozen=True, kw_only=True, tag="replacement"):
     end_us: int  # Likewise; or if it is open, just after the newest row, old or new.
     is_open: bool
     is_last: bool  # No more of the subject's time is stale. Until then, old and new days stand side by side.
+    quiet_until_us: int = 0  # If it is open: rows dated up to here may overlap published ones.
     order: Order | None = None  # For the archive agent.
     indicators: bytes = b""  # The indicator engine's snapshot, if it is open.
     trends: bytes = b""  # From `TrendEngine.digest`.
@@ -69,7 +71,13 @@ class Backfill(Struct, frozen=True, tag="backfill"):
     history: bytes  # From `history_from` in analysis/trends/backfill.py.
 
 
-Link = Replacement | Backfill | EncodedResult | IndicatorInput | Control | Pulse | Review
+class Cleanup(Struct, frozen=True, tag="cleanup"):
+    """The rows that wait for this order are no longer wanted."""
+
+    order_id: str
+
+
+Link = Cleanup | Replacement | Backfill | EncodedResult | IndicatorInput | Control | Pulse | Review
 
 
 class Batch(Struct, frozen=True):

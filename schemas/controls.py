@@ -3,7 +3,7 @@
 from typing import Annotated, Any
 
 import msgspec
-from msgspec import Meta, Struct
+from msgspec import UNSET, Meta, Struct, UnsetType
 
 from .channels import Setting
 from .errors import InputError, suggest
@@ -41,6 +41,8 @@ class ResetBaseline(_Signed, frozen=True, kw_only=True, tag="reset_baseline"):
 
 class Erase(_Control, frozen=True, kw_only=True, tag="erase"):
     """Every agent forgets the subject."""
+
+    keeps_rows: bool | UnsetType = UNSET  # The archive does not: the subject has only moved to another partition.
 
 
 class _Amendment(_Signed, frozen=True, kw_only=True):

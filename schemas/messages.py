@@ -22,10 +22,16 @@ MAX_AHEAD_US = 86_400 * SECOND_US  # Of its arrival. Once a future date is belie
 MIN_PLAUSIBLE_US = 946_684_800 * SECOND_US  # 2000-01-01. A device that says less has no clock, or counts in ms.
 MAX_RATE_HZ = 10_000
 MAX_CHANNELS = 1024
+MAX_DEVICE_NAME = 64
 
 Instant = Annotated[int, Meta(ge=MIN_TIME_US, le=MAX_TIME_US, description="Microseconds since 1970-01-01 UTC")]
 DeviceName = Annotated[
-    str, Meta(min_length=1, max_length=64, description="Tells two devices on one site apart, such as a serial number")
+    str,
+    Meta(
+        min_length=1,
+        max_length=MAX_DEVICE_NAME,
+        description="Tells two devices on one site apart, such as a serial number",
+    ),
 ]
 UploadToken = Annotated[
     str, Meta(pattern=r"^[0-9A-Za-z]{1,32}$(?!\n)", description="The same in all messages of one file or batch")
@@ -156,7 +162,9 @@ class ProfileUpdate(_Message, frozen=True, kw_only=True, tag="profile"):
     """Replaces the subject's profile for the samples that follow it."""
 
     profile: Profile
-    partial: Annotated[bool | UnsetType, Meta(description="The keys that it leaves out keep their values")] = UNSET
+    partial: Annotated[bool | UnsetType, Meta(description="Cohort, time zone and body measures stay, if left out")] = (
+        UNSET
+    )
 
 
 class ModelUpdate(_Message, frozen=True, kw_only=True, tag="model"):

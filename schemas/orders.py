@@ -27,6 +27,8 @@ class Order(Struct, frozen=True, kw_only=True):
     id: Annotated[str, Meta(pattern=r"^[0-9a-f-]{1,64}$(?!\n)")] | None = None  # None if nobody waits for it.
     remove: Selection
     add: dict[str, int] = {}  # How many files wait for each of the archive's folders.
+    adopts: list[str] = []  # Files of the subject that no partition looks after, such as those from `analyze`.
+    also_to: list[int] = []  # Other partitions that have rows to remove, as after a change of their number.
 
 
 class Receipt(Struct, frozen=True, kw_only=True):

@@ -36,7 +36,8 @@ class WorkerSettings:
     brokers: str = BROKERS
     data_dir: Path = DATA_DIR
     archive: str | None = None
-    raw_archive: bool = False
+    raw_archive: bool = True
+    raw_days: float = 90.0  # 0 keeps the samples for ever.
     agents: tuple[str, ...] = AGENTS
     http_host: str = LOOPBACK
     http_port: int = HTTP_PORT

@@ -12,7 +12,7 @@ import msgspec
 import numpy as np
 
 from .errors import InputError
-from .versions import SNAPSHOT_VERSION
+from .versions import SNAPSHOT_VERSION, stated_version
 
 _MIN_STEPS = 64  # Fewer are not worth the time.
 
@@ -67,6 +67,11 @@ def is_intact(data: bytes) -> bool:
     except (msgspec.DecodeError, UnicodeDecodeError, RecursionError):
         return False
     return zlib.crc32(snapshot.state) == snapshot.checksum
+
+
+def version_of(data: bytes) -> int:
+    """0 if it is damaged."""
+    return stated_version(data, "version")
 
 
 def load(data: bytes, kind: type[_State]) -> _State:

@@ -18,6 +18,10 @@ _ID_PATTERN = r"^[A-Za-z0-9][A-Za-z0-9_.-]{0,63}$(?!\n)"
 SubjectId = Annotated[str, Meta(pattern=_ID_PATTERN, description="The subject's pseudonym, and the Kafka key")]
 
 
+# Of a profile. The other keys are about one recording, and must not linger for the next.
+PERSONAL_KEYS = ("height_m", "mass_kg", "leg_length_m", "sensor_height_m", "timezone", "cohort")
+
+
 def check_subject(subject: str) -> str:
     if not re.match(_ID_PATTERN, subject):
         raise InputError(
@@ -38,12 +42,16 @@ class Profile(Struct, frozen=True, kw_only=True, omit_defaults=True, forbid_unkn
     timezone: Annotated[str, Meta(max_length=64, description="IANA name, such as Europe/Berlin")] | None = None
     cohort: Annotated[str, Meta(max_length=64, description="The group the subject belongs to")] | None = None
     clock_offset_s: Annotated[
-        dict[str, Annotated[float, Meta(ge=-1e9, le=1e9)]],
+        dict[str, Annotated[float, Meta(ge=-4e9, le=4e9)]],
         Meta(max_length=256, description="Seconds to add to the timestamps of each site"),
     ] = {}
 
     lab: LabProfile = LabProfile()
     references: References = References()
+
+    @property
+    def zone(self) -> ZoneInfo:
+        return ZoneInfo(self.timezone or "UTC")
 
     def __post_init__(self) -> None:
         if self.timezone is not None:

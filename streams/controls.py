@@ -5,7 +5,9 @@ from ..schemas.topics import INPUTS
 from . import kafka
 
 
-async def send_control(brokers: str, control: Control) -> None:
-    """Returns once Kafka has it."""
+async def send_control(brokers: str, control: Control, partition: int | None = None) -> int:
+    """Returns its offset, once Kafka has it."""
+    value = encode_control(control)
     async with kafka.producer(brokers) as producer:
-        await producer.send_and_wait(INPUTS[control.setting], encode_control(control), control.subject.encode())
+        sent = await producer.send_and_wait(INPUTS[control.setting], value, control.subject.encode(), partition)
+    return int(sent.offset)

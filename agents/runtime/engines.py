@@ -1,5 +1,6 @@
 """The engines of a partition's subjects: which changed since the last checkpoint, and which are put aside on disk."""
 
+import logging
 import sqlite3
 import time
 from collections.abc import Callable
@@ -8,7 +9,11 @@ from itertools import islice
 from typing import Generic, Protocol, TypeVar
 
 from ...schemas.errors import InputError
+from ...schemas.topics import MAX_SNAPSHOT_BYTES
 
+log = logging.getLogger(__name__)
+
+MAX_ENGINE_BYTES = MAX_SNAPSHOT_BYTES - 2**20
 IDLE_S = 120.0
 _MAX_SHELVED_AT_ONCE = 50  # So that a whole ward going to bed delays nobody's events.
 
@@ -28,9 +33,13 @@ class Engines(Generic[_Engine]):
         snapshots: dict[str, bytes],
         restore: Callable[[bytes], _Engine],
         may_shelve: Callable[[_Engine], bool] = lambda _: False,
+        shrink: Callable[[_Engine], None] | None = None,
     ) -> None:
         self.by_key: dict[str, _Engine] = {}
-        self._restore, self._may_shelve = restore, may_shelve
+        self.set_aside: list[
+            str
+        ] = []  # Those that grew too large, and were shrunk or removed. For the agent to report.
+        self._restore, self._may_shelve, self._shrink = restore, may_shelve, shrink
         self._changed: set[str] = set()
         self._shelved: set[str] = set()
         self._edited_s: dict[str, float] = {}  # The longest idle first.
@@ -68,7 +77,20 @@ class Engines(Generic[_Engine]):
 
     def checkpoint(self) -> dict[str, bytes | None]:
         changed, self._changed = self._changed, set()
-        return {key: self.by_key[key].snapshot() if key in self.by_key else None for key in changed}
+        return {key: self._snapshot(key) if key in self.by_key else None for key in changed}
+
+    def _snapshot(self, key: str) -> bytes | None:
+        """One that Kafka would refuse must not stop the worker, which would make it again at every replay."""
+        if len(snapshot := self.by_key[key].snapshot()) <= MAX_ENGINE_BYTES:
+            return snapshot
+        log.warning("The state of %s has grown to %d bytes, and is set aside.", key, len(snapshot))
+        self.set_aside.append(key)
+        if self._shrink:
+            self._shrink(self.by_key[key])
+            if len(snapshot := self.by_key[key].snapshot()) <= MAX_ENGINE_BYTES:
+                return snapshot
+        self.remove(key)
+        return None
 
     def shelve_idle(self) -> None:
         for key, edited_s in list(islice(self._edited_s.items(), _MAX_SHELVED_AT_ONCE)):

@@ -25,6 +25,7 @@ class Metrics:
         self.webhook = self._counter("webhook_posts", "Attempts to post an alert", "outcome")
         self.lag = self._gauge("consumer_lag", "Offsets not yet handled", "topic", "partition")
         self.active = self._gauge("active_subjects", "Subjects that are sending", "topic", "partition")
+        self.stale = self._gauge("stale_subjects", "Subjects with days to compute again", "topic", "partition")
         self.latency = Histogram(
             "gaitstream_latency_seconds",
             "From a message's arrival in Kafka to the commit of what it led to",

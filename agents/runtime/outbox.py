@@ -46,6 +46,7 @@ class Outbox:
     rejections: list[Rejection] = field(default_factory=list)
     ticks: list[Tick] = field(default_factory=list)
     reviews: list[Review] = field(default_factory=list)
+    direct: list[Outgoing] = field(default_factory=list)  # To a partition of the agent's own topic.
     observed: list[tuple[str | None, object]] = field(default_factory=list)  # Results, with their subject's cohort.
     arrivals_s: list[float] = field(default_factory=list)
     n_samples: int = 0
@@ -53,7 +54,7 @@ class Outbox:
     _published: list[tuple[Result, EncodedResult]] = field(default_factory=list)
 
     def __len__(self) -> int:
-        return len(self.onward) + len(self.rejections) + len(self.ticks) + len(self.reviews)
+        return len(self.onward) + len(self.rejections) + len(self.ticks) + len(self.reviews) + len(self.direct)
 
     @property
     def results(self) -> list[Result]:
@@ -94,6 +95,7 @@ class Outbox:
         for rejection in self.rejections:
             key = rejection.subject.encode() if rejection.subject else None
             yield Outgoing(topics.REJECTED, key, msgspec.json.encode(rejection))
+        yield from self.direct
         for tick in self.ticks:
             yield Outgoing(source.topic, tick.subject.encode(), encode_message(tick), source.partition)
         if self.reviews:

@@ -1,6 +1,7 @@
 """What the runner needs of an agent: its work on one partition, with no Kafka in it."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from typing import ClassVar
 
 import msgspec
@@ -25,6 +26,7 @@ class Stage(ABC):
 
     def __init__(self, partition: TopicPartition, settings: WorkerSettings, metrics: Metrics) -> None:
         self.partition, self.settings, self.metrics = partition, settings, metrics
+        self.partition_counts: Mapping[str, int] = {}  # Of every topic. Its task sets them.
 
     @property
     def state(self) -> TopicPartition:

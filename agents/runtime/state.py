@@ -68,6 +68,7 @@ async def fit_to_log(stage: Stage, progress: Progress) -> Progress:
 async def _rebuild(stage: Stage, keys: set[str], checkpoint: int) -> dict[str, bytes | None]:
     """Run the input that Kafka still holds through a stage whose output goes nowhere."""
     scratch = type(stage)(stage.partition, stage.settings, Metrics())
+    scratch.partition_counts = stage.partition_counts
     scratch.restore({})
     async for record in kafka.read_partition(stage.settings.brokers, stage.partition, stop=checkpoint):
         if record.key is None or record.key.decode(errors="replace") in keys:  # A batch has no key.

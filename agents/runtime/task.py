@@ -48,6 +48,7 @@ class Task:
         self.opened = asyncio.Event()
         self.error: Exception | None = None
         self._stage, self._group, self._counts = stage, group, partition_counts
+        stage.partition_counts = partition_counts
         self._brokers = stage.settings.brokers
         self._state = stage.state
         self._progress = Progress()

@@ -1,5 +1,6 @@
 """The gait engine: one subject's messages in; events, strides, bouts and quality records out."""
 
+import math
 from dataclasses import dataclass, field
 from typing import NamedTuple, TypeVar
 
@@ -10,13 +11,15 @@ from ...schemas import snapshots
 from ...schemas.cycles import IndicatorInput, RecordingEnded
 from ...schemas.errors import Reason
 from ...schemas.findings import Finding
-from ...schemas.instants import to_datetime, to_us
+from ...schemas.instants import DAY_US, show_time, to_us
 from ...schemas.messages import Block, End, Message, ModelUpdate, ProfileUpdate, Rows, Samples
 from ...schemas.models import Model
 from ...schemas.results import Origin, Result
 from ...schemas.subjects import Profile
 from .health.clocks import Clocks
+from .restarts import Restarts
 from .timing.gate import ClockGate, Verdict, leaps_into_the_future
+from .timing.limits import BREAK_US, HOLD_US
 from .timing.offsets import on_one_clock
 from .timing.timeline import Timeline
 from .walk import Walk
@@ -33,14 +36,24 @@ class Refusal(NamedTuple):
     detail: str
     samples: Samples
 
+    @classmethod
+    def of(cls, origin: Origin, reason: Reason, rows: Rows, cause: str) -> "Refusal":
+        detail = f"{len(rows.times_us)} samples from {show_time(rows.first_us)} {cause}."
+        return cls(reason, detail, Samples(subject=origin.subject, blocks=[Block.pack(*rows)]))
+
 
 @dataclass
 class GaitOutput:
     results: list[Result] = field(default_factory=list)
     for_indicators: list[IndicatorInput] = field(default_factory=list)
     refusals: list[Refusal] = field(default_factory=list)
+    restarts_at: list[tuple[int, int]] = field(default_factory=list)  # How long the first two lists were after each.
     n_samples: int = 0
-    n_resent: int = 0
+    resent: list[Rows] = field(default_factory=list)  # At times that were had already. The values may differ.
+
+    @property
+    def n_resent(self) -> int:
+        return sum(len(rows.times_us) for rows in self.resent)
 
     def extend(self, items: list[Result | IndicatorInput]) -> None:
         for item in items:
@@ -63,6 +76,8 @@ class GaitEngine(msgspec.Struct):
     model: Model | None = None  # None is the default model.
     next_models: list[tuple[int, Model | None]] = []
     last_sample_us: int | None = None  # Of the last message. None while the subject is silent.
+    paused_us: int | None = None  # The newest sample, when all was last closed.
+    restarts: Restarts = msgspec.field(default_factory=Restarts)
 
     @classmethod
     def start(cls, origin: Origin) -> "GaitEngine":
@@ -74,6 +89,18 @@ class GaitEngine(msgspec.Struct):
 
     def snapshot(self) -> bytes:
         return snapshots.dump(self)
+
+    @property
+    def newest_profile(self) -> Profile:
+        return self.next_profiles[-1][1] if self.next_profiles else self.profile
+
+    @property
+    def newest_model(self) -> Model | None:
+        return self.next_models[-1][1] if self.next_models else self.model
+
+    @property
+    def is_paused(self) -> bool:
+        return self.paused_us is not None and self.paused_us == self.timeline.head_us
 
     def feed(self, message: Message, arrived_us: int | None = None) -> GaitOutput:
         """Raises `MessageError`, with the state untouched, if the message is unusable.
@@ -89,10 +116,29 @@ class GaitEngine(msgspec.Struct):
             self.next_models = self._queue(self.next_models, message.model)
         elif isinstance(message, End):
             self._pause(out)
+            self.clocks.pause()
             self.walk = Walk(self.walk.origin)
             out.for_indicators.append(RecordingEnded(*self.walk.origin))
         elif message.last_sample_us == self.last_sample_us:
             self._pause(out)
+        return out
+
+    def take(self, rows: Rows, rate_hz: float | None, arrived_us: int | None = None) -> GaitOutput:
+        """As `feed`, for a block to which the clock offsets have been added."""
+        out = GaitOutput(n_samples=len(rows.times_us))
+        self.timeline.check_room([rows])
+        self._take_rows(rows, rate_hz, arrived_us, out, usual_gap_us=DAY_US)
+        return out
+
+    def pause(self) -> GaitOutput:
+        """Close all that is open, since no more samples are expected soon."""
+        self._pause(out := GaitOutput())
+        return out
+
+    def skip_to(self, time_us: int) -> GaitOutput:
+        """Do what the next samples would lead to, if they came no sooner than this."""
+        self._pause(out := GaitOutput())
+        self._restart_if_due(time_us, self.timeline.cell, out)
         return out
 
     def recover(self) -> None:
@@ -108,7 +154,7 @@ class GaitEngine(msgspec.Struct):
         return [*(earlier for earlier in waiting if earlier[0] < cell), (cell, update)]
 
     def _take_samples(self, message: Samples, arrived_us: int | None, out: GaitOutput) -> None:
-        offsets_s = (self.next_profiles[-1][1] if self.next_profiles else self.profile).clock_offset_s
+        offsets_s = self.newest_profile.clock_offset_s
         parts: list[Rows] = []
         rates_hz: list[float | None] = []
         for block, rows in zip(message.blocks, message.unpack(), strict=True):
@@ -118,16 +164,26 @@ class GaitEngine(msgspec.Struct):
                 rates_hz.append(block.rate_hz)
         self.timeline.check_room(parts)
         for rows, rate_hz in zip(parts, rates_hz, strict=True):
-            if leaps_into_the_future(rows, self.timeline.head_us, arrived_us):
-                self._refuse_jump("clock_jump", rows, "are dated over a day after they arrived", out)
-            else:
-                self._report(self.clocks.check(rows, rate_hz), out)
-                self._apply(self.gate.admit(rows, self.timeline.head_us), out)
-            self.last_sample_us = rows.last_us
+            self._take_rows(rows, rate_hz, arrived_us, out)
+
+    def _take_rows(
+        self, rows: Rows, rate_hz: float | None, arrived_us: int | None, out: GaitOutput, usual_gap_us: float = math.inf
+    ) -> None:
+        """Unlike in one file, days without samples are usual in a stream, and no sign of a wrong clock."""
+        if leaps_into_the_future(rows, self.timeline.head_us, arrived_us):
+            self._refuse_jump("clock_jump", rows, "are dated over a day after they arrived", out)
+        else:
+            if findings := self.clocks.check(rows, rate_hz):
+                self._report([one for one in findings if rows.first_us - one.time_us < usual_gap_us], out)
+            self._apply(self.gate.admit(rows, self.timeline.head_us), out)
+        self.last_sample_us = rows.last_us
 
     def _apply(self, verdict: Verdict, out: GaitOutput) -> None:
         doubted = verdict.doubted
         for rows in verdict.believed:
+            if self.timeline.head_us is not None and rows.first_us - self.timeline.head_us > BREAK_US:
+                self._close(out)
+                self._restart_if_due(rows.first_us - HOLD_US, self.timeline.cell, out)
             if n_rewritten := self.clocks.rewritten_rows(rows):
                 self._refuse_jump(
                     "clock_jump", rows.take(slice(n_rewritten)), "repeat earlier times with other values", out
@@ -140,19 +196,23 @@ class GaitEngine(msgspec.Struct):
 
     def _store(self, rows: Rows, out: GaitOutput) -> list[Rows]:
         """Returns the earlier samples whose timestamps now turn out to be wrong."""
-        intake = self.timeline.add(rows)
-        out.n_resent += intake.n_resent
-        if intake.late is not None and intake.late.any():
-            late, cause = rows.take(intake.late), f"came after the analysis had reached {_show(self.timeline.now_us)}"
+        stored = self.timeline.add(rows)
+        if stored.resent is not None and stored.resent.any():
+            out.resent.append(rows.take(stored.resent))
+        if stored.late is not None and stored.late.any():
+            late, cause = (
+                rows.take(stored.late),
+                f"came after the analysis had reached {show_time(self.timeline.now_us)}",
+            )
             if self.last_sample_us is not None and self.last_sample_us - late.first_us > _SET_BACK_US:
                 self._refuse_jump("too_late", late, cause, out)
             else:
-                out.refusals.append(self._refusal("too_late", late, cause))
-        return intake.strays
+                out.refusals.append(Refusal.of(self.walk.origin, "too_late", late, cause))
+        return stored.strays
 
     def _refuse_jump(self, reason: Reason, rows: Rows, cause: str, out: GaitOutput) -> None:
         """Refuse samples, and tell the clinic as well as the sender that this sensor's clock jumped."""
-        out.refusals.append(refusal := self._refusal(reason, rows, cause))
+        out.refusals.append(refusal := Refusal.of(self.walk.origin, reason, rows, cause))
         if (head_us := self.timeline.head_us) is not None:
             self._report(self.clocks.report_jump(rows, head_us, f"{refusal.detail} They are not used."), out)
 
@@ -160,33 +220,45 @@ class GaitEngine(msgspec.Struct):
         for finding in findings:
             out.results.append(finding.record(self.walk.origin))
 
-    def _refusal(self, reason: Reason, rows: Rows, cause: str) -> Refusal:
-        detail = f"{len(rows.times_us)} samples from {_show(rows.first_us)} {cause}."
-        return Refusal(reason, detail, Samples(subject=self.walk.origin.subject, blocks=[Block.pack(*rows)]))
-
     def _analyse(self, out: GaitOutput, *, to_the_end: bool = False) -> None:
         for start, stop in self.timeline.advance(to_the_end=to_the_end):
             while start < stop:
                 while self.next_profiles and self.next_profiles[0][0] <= start:
-                    self.profile = self.next_profiles.pop(0)[1]
+                    zone_name, self.profile = self.profile.timezone, self.next_profiles.pop(0)[1]
+                    if self.profile.timezone != zone_name:
+                        self.restarts.midnight_us = None
+                if self.restarts.midnight_us is None:
+                    self.restarts.plan(start * CELL_US, self.profile.zone)
+                self._restart_if_due(start * CELL_US, start, out)
                 while self.next_models and self.next_models[0][0] <= start:
                     cell, self.model = self.next_models.pop(0)
                     self.walk.intents.use_new_model(cell * CELL_US)
                 until = stop
                 for waiting in (self.next_profiles, self.next_models):
                     until = min(until, waiting[0][0]) if waiting else until
+                until = self.restarts.watch(self.timeline, start, until)
                 out.extend(self.walk.advance(self.timeline, start, until, self.profile, self.model))
                 start = until
         self.timeline.forget(self.timeline.now_us - self.walk.history_us)
 
+    def _restart_if_due(self, now_us: int, cell: int, out: GaitOutput) -> None:
+        """`cell` is the first that has not been analysed."""
+        if now_us < self.restarts.due_us or (restart_us := self.restarts.take_due(now_us, self.profile.zone)) is None:
+            return
+        if not self.is_paused:
+            out.extend(self.walk.pause(msgspec.structs.replace(self.timeline, cell=cell), self.profile, self.model))
+        self.walk = Walk(self.walk.origin)
+        out.for_indicators.append(RecordingEnded(*self.walk.origin, restart_us))
+        out.restarts_at.append((len(out.results), len(out.for_indicators)))
+
     def _pause(self, out: GaitOutput) -> None:
         self._apply(self.gate.drain(self.timeline.head_us), out)
-        self._analyse(out, to_the_end=True)
-        out.extend(self.walk.pause(self.timeline, self.profile, self.model))
-        self.timeline.forget(self.timeline.now_us + CELL_US)
-        self.clocks.pause()
+        self._close(out)
         self.last_sample_us = None
 
-
-def _show(time_us: int) -> str:
-    return to_datetime(time_us).isoformat(timespec="milliseconds")
+    def _close(self, out: GaitOutput) -> None:
+        if not self.is_paused:
+            self._analyse(out, to_the_end=True)
+            out.extend(self.walk.pause(self.timeline, self.profile, self.model))
+            self.timeline.forget(self.timeline.now_us + CELL_US)
+            self.paused_us = self.timeline.head_us

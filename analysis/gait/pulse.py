@@ -1,9 +1,11 @@
 """What the trend engine needs to know of the gait engine, beside its results."""
 
+from collections.abc import Callable
+
 from ...schemas.chain import Pulse
 from ...schemas.cycles import IndicatorInput, RecordingEnded
 from ...schemas.instants import SECOND_US, to_us
-from ...schemas.messages import Message, Samples
+from ...schemas.results import Result
 from .engine import GaitEngine, GaitOutput
 from .health.sites import Imu, Insole
 
@@ -11,19 +13,19 @@ _EVERY_US = to_us(10)
 _RECENT_S = 10  # A sensor that has sent nothing for longer is absent, not faulty.
 
 
-def feed_with_pulse(
-    engine: GaitEngine, message: Message, arrived_us: int | None
-) -> tuple[GaitOutput, list[IndicatorInput | Pulse]]:
-    """The engine's output, and what goes down the chain after its results."""
+def with_pulse(
+    engine: GaitEngine, act: Callable[[], GaitOutput], *, on_samples: bool
+) -> tuple[GaitOutput, list[Result | IndicatorInput | Pulse]]:
+    """What the engine gives when it acts, and all of that in the order in which it goes down the chain."""
     timeline = engine.timeline
     before_us = timeline.now_us
-    output = engine.feed(message, arrived_us)
+    output = act()
     now_us = timeline.now_us
     starts_us = (start_us for track in timeline.tracks.values() for start_us, _ in track.runs)
     began_us = min((start_us for start_us in starts_us if before_us < start_us <= now_us), default=None)
-    if isinstance(message, Samples) and began_us is None and before_us // _EVERY_US == now_us // _EVERY_US:
-        return output, [*output.for_indicators]
-    profile = engine.next_profiles[-1][1] if engine.next_profiles else engine.profile
+    if on_samples and began_us is None and before_us // _EVERY_US == now_us // _EVERY_US:
+        return output, _in_order(output)
+    profile = engine.newest_profile
     pulse = Pulse(
         subject=engine.walk.origin.subject,
         setting=engine.walk.origin.setting,
@@ -35,8 +37,21 @@ def feed_with_pulse(
         faulty_sites=tuple(name for name, site in engine.walk.health.sites.items() if _is_faulty(site, now_us)),
     )
     # After the strides, whose indicators it vouches for, and before the end, which needs the last sample's time.
-    ends = [item for item in output.for_indicators if isinstance(item, RecordingEnded)]
-    return output, [*(item for item in output.for_indicators if not isinstance(item, RecordingEnded)), pulse, *ends]
+    links = _in_order(output)
+    has_ended = bool(links) and isinstance(last := links[-1], RecordingEnded) and last.restart_us is None
+    links.insert(len(links) - has_ended, pulse)
+    return output, links
+
+
+def _in_order(output: GaitOutput) -> list[Result | IndicatorInput | Pulse]:
+    """Results come first, but none of a new day comes before its restart."""
+    items: list[Result | IndicatorInput | Pulse] = []
+    n_results = n_inputs = 0
+    for results_end, inputs_end in (*output.restarts_at, (len(output.results), len(output.for_indicators))):
+        items += output.results[n_results:results_end]
+        items += output.for_indicators[n_inputs:inputs_end]
+        n_results, n_inputs = results_end, inputs_end
+    return items
 
 
 def _is_faulty(site: Imu | Insole, now_us: int) -> bool:

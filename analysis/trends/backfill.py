@@ -17,7 +17,7 @@ from ...schemas.instants import from_datetime
 from ...schemas.results import Origin, Result
 from ...schemas.trends import Action, Alert, Day, Subject, Week, read_actions
 from .day_cutter import DayCutter
-from .history import History
+from .history import DayHistory
 from .kept_days import KeptDay, Published, as_text, monday_of, tally_of
 from .signs import Sighting, Trace
 from .spans import cover
@@ -181,7 +181,7 @@ def _go_on_with(diary: DayCutter, day: KeptDay) -> None:
         cover(diary.ledger.signs.seen, first_us, last_us + 1)
 
 
-def _merge_days(history: History, archived: Archived) -> tuple[bool, bool]:
+def _merge_days(history: DayHistory, archived: Archived) -> tuple[bool, bool]:
     """Whether any day was new, and whether any of the engine's rows needs a higher revision."""
     is_new = is_outranked = False
     by_week = defaultdict(list)

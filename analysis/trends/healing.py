@@ -32,7 +32,7 @@ class Present(Struct):
     is_flushed: bool
 
 
-class Digest(Struct):
+class HealedDays(Struct):
     days: list[KeptDay] = []
     timezone: str | None = None  # None without samples.
     units: dict[str, str] = {}
@@ -49,7 +49,7 @@ def digest_of(state: TrendState, start_us: int, end_us: int | None) -> bytes:
     stop_us = FOREVER_US if end_us is None else end_us
     within = [replace(day, published=Published()) for day in days.values() if start_us <= day.start_us < stop_us]
     timezone = state.timezone if state.last_us > NEVER_US else None
-    return zlib.compress(snapshots.dump(Digest(within, timezone, state.units, present)), 1)
+    return zlib.compress(snapshots.dump(HealedDays(within, timezone, state.units, present)), 1)
 
 
 def heal(state: TrendState, link: Replacement, settings: AlertSettings) -> list[Result]:
@@ -67,7 +67,7 @@ def heal(state: TrendState, link: Replacement, settings: AlertSettings) -> list[
 
 
 def _replace_span(state: TrendState, link: Replacement, settings: AlertSettings) -> list[Result]:
-    digest = snapshots.load(zlib.decompress(link.trends), Digest) if link.trends else Digest()
+    digest = snapshots.load(zlib.decompress(link.trends), HealedDays) if link.trends else HealedDays()
     state.units |= digest.units
     state.history.was_healed = True
     zones = [*(day.timezone for day in digest.days), digest.timezone or state.timezone, state.timezone]

@@ -46,7 +46,7 @@ class KeptWeek(Struct):
     published: Published = Published()
 
 
-class History(Struct):
+class DayHistory(Struct):
     weeks: dict[date, bytes] = {}  # Each `KeptWeek`, compressed, by its Monday.
     resets: list[Action] = []
     carried: Carried = field(default_factory=Carried)  # After the last day.

@@ -190,7 +190,9 @@ class OpenResults(Struct):
             self.watched_by[site] = joined(spans, self.watched_by.get(site, []), cut_us)
         self.bouts[:0] = [bout for bout in earlier.bouts if _counts(bout, cut_us)]
         self.moments[:0] = [moment for moment in earlier.moments if moment.start_us < cut_us]
-        self.modes = [one for one in earlier.modes if one[0] < cut_us] + [one for one in self.modes if one[0] >= cut_us]
+        at_cut = next((mode for time_us, mode in reversed(self.modes) if time_us < cut_us), None)
+        later = [(cut_us, at_cut), *(one for one in self.modes if one[0] >= cut_us)]
+        self.modes = [one for one in earlier.modes if one[0] < cut_us] + later
         self.turns_us = [t for t in earlier.turns_us if t < cut_us] + [t for t in self.turns_us if t >= cut_us]
         for key, readings in earlier.indicators.items():
             name = key.rpartition("/")[0]

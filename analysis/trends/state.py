@@ -15,7 +15,7 @@ from ...schemas.versions import ENGINE_VERSION
 from .alert_words import AlertContext
 from .alerts import Alerts
 from .day_cutter import DayCutter, DayRevision, DayValues
-from .history import History
+from .history import DayHistory
 from .kept_days import KeptDay, as_text, is_valid
 from .spans import NEVER_US
 
@@ -25,7 +25,7 @@ class TrendState(Struct):
     cohort: str | None = None
     timezone: str = "UTC"
     diary: DayCutter = field(default_factory=DayCutter)
-    history: History = field(default_factory=History)
+    history: DayHistory = field(default_factory=DayHistory)
     alerts: Alerts = field(default_factory=Alerts)
     units: dict[str, str] = {}  # Of the indicators that have come, by name.
     judged: DayValues | None = None  # The last valid day.

@@ -6,6 +6,7 @@ import random
 import resource
 import signal
 import subprocess
+import sys
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -89,10 +90,54 @@ def make_the_archive_unwritable(scene: Scene[Rig]) -> None:
 
 def fill_the_disk(scene: Scene[Cluster]) -> None:
     """A limit on the size of files makes each write fail part of the way through, as a full disk does."""
-    archivers = [scene.rig.spare.child, scene.rig.workers["archive"].child]
-    for child in archivers:
-        resource.prlimit(child.pid, resource.RLIMIT_FSIZE, (600, 600))
-    wait_until(lambda: all(child.poll() is not None for child in archivers), "the archive agents to give up")
+    spare, alone = scene.rig.spare, scene.rig.workers["archive"]
+    for process in (spare, alone):
+        resource.prlimit(process.child.pid, resource.RLIMIT_FSIZE, (600, resource.RLIM_INFINITY))
+
+    def is_waiting() -> bool:
+        failing = spare.series("gaitstream_archive_failing_partitions")
+        return spare.child.poll() is not None or any(value for _, value in failing)
+
+    wait_until(lambda: alone.child.poll() is not None and is_waiting(), "one worker to give up, and one to wait")
+    if spare.child.poll() is None:
+        for pid in (spare.child.pid, *_children(spare, "healing.child")):  # A child inherits the limit.
+            resource.prlimit(pid, resource.RLIMIT_FSIZE, (resource.RLIM_INFINITY, resource.RLIM_INFINITY))
+
+
+def _children(process: Process, pattern: str) -> list[int]:
+    command = ["pgrep", "-P", str(process.child.pid), "-f", pattern]
+    return [int(pid) for pid in subprocess.run(command, capture_output=True, check=False).stdout.split()]
+
+
+def _wait_for_a_healing(scene: Scene[Rig]) -> None:
+    """Its folder is there from when the raw agent begins until the archive agent has swapped the rows."""
+    wait_until(lambda: scene.rig.heal() or any(scene.rig.archive.glob("_orders/*-*-*")), "a healing")
+    time.sleep(scene.rng.uniform(0, 1))
+
+
+def _while_healing(fault: Callable[[Scene[_Rig]], float | None]) -> Callable[[Scene[_Rig]], float | None]:
+    """An old file of one person, and late seconds of another who is walking."""
+
+    def inflict(scene: Scene[_Rig]) -> float | None:
+        scene.devices.has_caught_up.clear()
+        scene.devices.delay.set()
+        wait_until(scene.devices.has_caught_up.is_set, "the late samples")
+        scene.devices.send_files("chaos-insole", 1)
+        _wait_for_a_healing(scene)
+        return fault(scene)
+
+    return inflict
+
+
+def erase_during_a_healing(scene: Scene[Rig]) -> None:
+    subject = f"erased-{scene.rng.randrange(10**6)}"
+    wait_until(lambda: not any(scene.rig.archive.glob("_orders/*-*-*")), "earlier healings to end")
+    scene.devices.send_files(subject, 3)
+    _wait_for_a_healing(scene)
+    where = [f"--brokers={scene.rig.brokers}", f"--data-dir={scene.rig.folder}"]
+    subprocess.run(
+        [sys.executable, "-m", "gaitstream.cli", "erase", subject, "--yes", *where], check=True, capture_output=True
+    )
 
 
 def send_poison(scene: Scene[Rig]) -> None:
@@ -121,18 +166,20 @@ def damage_a_snapshot(scene: Scene[Cluster]) -> None:
 
 
 def _kill_a_child(scene: Scene[OneBox], pattern: str) -> None:
-    command = ["pgrep", "-P", str(scene.rig.up.child.pid), "-f", pattern]
-    os.kill(int(subprocess.run(command, capture_output=True, check=True).stdout), signal.SIGKILL)
+    (pid,) = _children(scene.rig.up, pattern)
+    os.kill(pid, signal.SIGKILL)
     time.sleep(3)
 
 
 ANYWHERE: dict[str, Callable[[Scene[Rig]], float | None]] = {
     "unwritable archive": make_the_archive_unwritable,
     "poison messages": send_poison,
+    "erase during a healing": erase_during_a_healing,
     "resend and reorder": lambda scene: scene.devices.misbehave.set(),
 }
 ON_A_CLUSTER: dict[str, Callable[[Scene[Cluster]], float | None]] = {
     **{f"kill the {agent} agent": _kill(agent) for agent in AGENTS},
+    **{f"kill the {agent} agent during a healing": _while_healing(_kill(agent)) for agent in AGENTS},
     "freeze a worker": freeze_a_worker,
     "scale 1 to 3 and back": scale_from_one_to_three_and_back,
     "restart a broker": lambda scene: _replace_a_broker(scene, patience_s=30, absence_s=0),
@@ -143,6 +190,7 @@ ON_A_CLUSTER: dict[str, Callable[[Scene[Cluster]], float | None]] = {
 }
 ON_ONE_BOX: dict[str, Callable[[Scene[OneBox]], float | None]] = {
     "kill all of up": lambda scene: scene.rig.up.kill(),
+    "kill all of up during a healing": _while_healing(lambda scene: scene.rig.up.kill()),
     "kill the only broker": lambda scene: _kill_a_child(scene, "kafka.Kafka"),
     "kill the only worker": lambda scene: _kill_a_child(scene, "gaitstream.cli worker"),
     **ANYWHERE,

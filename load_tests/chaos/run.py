@@ -55,7 +55,9 @@ def run(rig: Cluster | OneBox, faults: Mapping[str, Callable[[Any], float | None
     def is_idle() -> bool:
         rig.heal()
         time.sleep(2)
-        return not any(lag for process in rig.processes for _, lag in process.series("gaitstream_consumer_lag"))
+        names = ("gaitstream_consumer_lag", "gaitstream_stale_subjects")
+        is_behind = any(value for process in rig.processes for name in names for _, value in process.series(name))
+        return not is_behind and not any(rig.archive.glob("_orders/*/open"))
 
     wait_until(lambda: is_idle() and is_idle() and is_idle(), "the backlog to be worked off")
     tallies = judge(rig.brokers, rig.archive, scene.devices.confirmed)

@@ -1,8 +1,12 @@
-"""Compares every topic and the archive, row by row, with the offline engine run on the input topics."""
+"""Compares every topic and the archive, row by row, with what the input topics should have led to.
+
+The topics must hold what the agents say when they handle that input once, with no fault. The archive must hold the rows
+of the same samples in order, whatever came late.
+"""
 
 import asyncio
 import time
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import AsyncIterator, Iterable
 from pathlib import Path
 from typing import NamedTuple
@@ -12,18 +16,29 @@ import pyarrow.parquet
 from aiokafka import ConsumerRecord, TopicPartition
 from rig import PARTITIONS
 
+from gaitstream.agents.gait import GaitStage
+from gaitstream.agents.indicator import IndicatorStage
+from gaitstream.agents.runtime.metrics import Metrics
+from gaitstream.agents.runtime.outbox import Delivery, Outbox
+from gaitstream.agents.trend import TrendStage
 from gaitstream.analysis.pipeline import Pipeline
-from gaitstream.schemas import Rejection, decode_message
+from gaitstream.archive.parquet import to_records
+from gaitstream.schemas import End, Rejection, Samples, decode_message
+from gaitstream.schemas.chain import Batch
+from gaitstream.schemas.controls import Erase, decode_control
 from gaitstream.schemas.errors import MessageError
-from gaitstream.schemas.results import TABLES, Origin, Result
+from gaitstream.schemas.results import COMPUTED_TABLES, TABLES, Origin, Result
+from gaitstream.schemas.settings import WorkerSettings
 from gaitstream.schemas.topics import INPUTS
 from gaitstream.streams import kafka, subscribe
 
 
 class Expected(NamedTuple):
-    results: list[Result]
+    published: list[Result]
     rejections: Counter[tuple[str, int, int]]  # By the topic, partition and offset of the input.
     inputs: set[int]
+    samples: dict[Origin, dict[bytes, Samples]]  # Each once.
+    erased: set[str]
 
 
 class Tally(NamedTuple):
@@ -44,23 +59,48 @@ async def _records(brokers: str, topic: str) -> AsyncIterator[ConsumerRecord]:
 
 
 async def expect(brokers: str) -> Expected:
-    expected = Expected([], Counter(), set())
-    pipelines: dict[Origin, Pipeline] = {}
+    expected = Expected([], Counter(), set(), defaultdict(dict), set())
     for setting, topic in INPUTS.items():
+        stages = [
+            kind(TopicPartition(topic if kind is GaitStage else kind.consumes[0], 0), WorkerSettings(), Metrics())
+            for kind in (GaitStage, IndicatorStage, TrendStage)
+        ]
+        for stage in stages:
+            stage.restore({})
         async for record in _records(brokers, topic):
             expected.inputs.add(hash((topic, record.key, record.value)))
-            place = topic, record.partition, record.offset
+            delivery = Delivery.of(record)
+            for stage in stages:
+                stage.handle(delivery, outbox := Outbox())
+                expected.published.extend(outbox.results)
+                expected.rejections.update((one.topic, one.partition, one.offset) for one in outbox.rejections)
+                delivery = delivery._replace(key=None, value=msgspec.msgpack.encode(Batch(outbox.onward)))
             try:
-                message = decode_message(record.value)
-                origin = Origin(message.subject, setting)
-                pipeline = pipelines.get(origin) or pipelines.setdefault(origin, Pipeline(origin))
-                output = pipeline.feed(message, record.timestamp * 1000)
+                if isinstance(message := decode_message(record.value), Samples):
+                    expected.samples[Origin(message.subject, setting)][record.value] = message
             except MessageError:
-                expected.rejections[place] += 1
-            else:
-                expected.results.extend(output.results)
-                expected.rejections.update([place] * len(output.refusals))
+                if isinstance(order := decode_control(record.value), Erase):
+                    expected.erased.add(order.subject)
     return expected
+
+
+def in_order(expected: Expected) -> list[Result]:
+    results: list[Result] = []
+    for origin, samples in expected.samples.items():
+        pipeline = Pipeline(origin)
+        messages = sorted(samples.values(), key=lambda message: message.blocks[0].start_us)
+        for message in () if origin.subject in expected.erased else (*messages, End(subject=origin.subject)):
+            results += pipeline.feed(message).results
+    return results
+
+
+def last_words(rows: Iterable[Result]) -> list[Result]:
+    """The computed rows, and the last revision of each day without its number."""
+    rows = list(rows)
+    days = sorted((row for row in rows if row.table == "days"), key=lambda row: row.revision)
+    named = {f"{row.subject}/{row.day}": row for row in days}
+    unnumbered = [msgspec.structs.replace(row, id=name, revision=0) for name, row in named.items()]
+    return [row for row in rows if row.table in COMPUTED_TABLES] + unnumbered
 
 
 def compare(expected: list[Result], found: Iterable[Result]) -> Tally:
@@ -81,7 +121,7 @@ def _archived(archive: Path, n_tries: int = 5) -> list[Result]:
             raise
         time.sleep(1)
         return _archived(archive, n_tries - 1)
-    return [msgspec.convert(row, kind) for kind, rows in tables for row in rows.to_pylist()]
+    return [row for kind, rows in tables for row in to_records(rows, kind)]
 
 
 def judge(brokers: str, archive: Path, confirmed: set[int]) -> dict[str, Tally]:
@@ -90,10 +130,20 @@ def judge(brokers: str, archive: Path, confirmed: set[int]) -> dict[str, Tally]:
 
     expected, rows = asyncio.run(expect(brokers)), asyncio.run(published())
     rejections = Counter((row.topic, row.partition, row.offset) for row in rows if isinstance(row, Rejection))
-    wanted = expected.rejections
+    wanted, stored = expected.rejections, _archived(archive)
+    results = [row for row in rows if not isinstance(row, Rejection)]
+    revisions = [row for row in results if row.table == "revisions"]
+    # These are never replaced, so the archive has them as the topics do. It keeps only the last counts of `intake`.
+    as_published = set(TABLES) - {*COMPUTED_TABLES, "intake"}
+    kept = [row for row in results if row.table in as_published and row.subject not in expected.erased]
+    left = [row for row in stored if row.subject in expected.erased]
+    left += [path for path in archive.rglob("*") if path.is_file() and "_orders" in path.parts]
+    left += [path for subject in expected.erased for path in archive.rglob(f"{subject}@*")]
     return {
         "input": Tally(len(confirmed), len(confirmed - expected.inputs), 0, 0),
-        "topics": compare(expected.results, (row for row in rows if not isinstance(row, Rejection))),
-        "archive": compare(expected.results, _archived(archive)),
+        "topics": compare(expected.published + revisions, results),
+        "archive": compare(last_words(in_order(expected)), last_words(stored)),
+        "archived history": compare(kept, (row for row in stored if row.table in as_published)),
         "rejected": Tally(wanted.total(), (wanted - rejections).total(), (rejections - wanted).total(), 0),
+        f"left by {len(revisions)} revisions and {len(expected.erased)} erasures": Tally(len(stored), 0, 0, len(left)),
     }

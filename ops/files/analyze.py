@@ -11,10 +11,12 @@ from typing import NamedTuple
 from ...analysis.gait.events.registry import detectors_for
 from ...analysis.gait.standing import STANDING_SIGNALS
 from ...analysis.pipeline import Pipeline
+from ...archive.ownership import check_not_a_services
 from ...archive.parquet import by_folder, write_results
+from ...recordings.alert_settings import read_alert_settings
 from ...recordings.recording import Recording
 from ...schemas.errors import InputError
-from ...schemas.messages import decode_message, encode_message
+from ...schemas.messages import Samples, decode_message, encode_message
 from ...schemas.results import TABLES, Result
 from ...schemas.subjects import Profile
 from .summary import Summary
@@ -50,8 +52,8 @@ def why_unanalysable(signals: set[str], profile: Profile) -> str | None:
         )
     else:
         advice = (
-            "Add a gyroscope on a foot or shank, an accelerometer on the lower back, insoles, force plates, foot "
-            "markers or a list of contacts."
+            "Add an accelerometer worn on the body (foot, shank, thigh, lower back, chest, wrist or pocket), insoles, "
+            "force plates, foot markers or a list of contacts."
         )
     return f"No gait events can be found in {named}. {advice}"
 
@@ -68,16 +70,18 @@ def analyze(
     chunk_s: float,
     on_progress: Callable[[float], None] = lambda _: None,
     on_results: Callable[[list[Result]], None] = lambda _: None,
+    alert_settings: Path | None = None,
 ) -> Summary:
     """Write the recording's tables under `out`, if given, replacing earlier runs of the same subject and time.
 
     Nothing appears in the tables unless the whole recording could be read.
     """
     check_analysable(recording)
+    pipeline = Pipeline(recording.origin, alert_settings=read_alert_settings(alert_settings))
     if out is None:
-        return _run(recording, start_us, chunk_s, on_progress, on_results)
+        return _run(recording, pipeline, start_us, chunk_s, on_progress, on_results)
     try:
-        _check_is_folder(out)
+        check_out(out)
         out.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(prefix="_analyze-", dir=out) as staging:
             numbers = count()
@@ -86,7 +90,7 @@ def analyze(
                 on_results(results)
                 _flush(results, Path(staging), next(numbers))
 
-            summary = _run(recording, start_us, chunk_s, on_progress, stage)
+            summary = _run(recording, pipeline, start_us, chunk_s, on_progress, stage)
             first_us = summary.first_us or 0
             run = _Run(first_us, *(summary.span_us or (first_us, first_us)))
             summary.n_replaced = _publish(Path(staging), out, "@".join(recording.origin), run)
@@ -95,26 +99,28 @@ def analyze(
     return summary
 
 
-def _check_is_folder(out: Path) -> None:
+def check_out(out: Path) -> None:
     if re.match(r"\w\w+:/", out.as_posix()):
         raise InputError("--out is a folder on this machine, and not a URL. Write there, and upload the tables.")
     if out.is_file():
         raise InputError(f"Cannot write to {out}: it is a file. --out names a folder, which gets several tables.")
+    check_not_a_services(out)
 
 
 def _run(
     recording: Recording,
+    pipeline: Pipeline,
     start_us: int,
     chunk_s: float,
     on_progress: Callable[[float], None],
     flush: Callable[[list[Result]], None],
 ) -> Summary:
-    pipeline, summary = Pipeline(recording.origin), Summary()
+    summary = Summary()
     pending: list[Result] = []
     for message in recording.messages(start_us, chunk_s):
         # Through the wire encoding, so that the engine sees the very numbers that an agent would.
         output = pipeline.feed(decode_message(encode_message(message)))
-        summary.add(message, output)
+        summary.add(output, message.blocks[0].start_us if isinstance(message, Samples) else None)
         pending += output.results
         if len(pending) >= _ROWS_PER_FLUSH:
             flush(pending)

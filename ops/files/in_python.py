@@ -47,6 +47,7 @@ def analyze(
     model: PathLike | Model | None = None,
     chunk_s: float = 1.0,
     out: PathLike | None = None,
+    alert_settings: PathLike | None = None,
     **reading: Any,
 ) -> Tables:
     """Analyse one subject's recording as `gaitstream analyze` does, and return its tables.
@@ -77,7 +78,8 @@ def analyze(
 
     with threadpool_limits(1, "blas"):  # As in the command. More threads change a sum's last digit.
         folder = None if out is None else _path("out", out)
-        summary = command.analyze(opened, folder, start_us, chunk_s, on_results=keep)
+        rules = None if alert_settings is None else _path("alert_settings", alert_settings)
+        summary = command.analyze(opened, folder, start_us, chunk_s, on_results=keep, alert_settings=rules)
     tables = Tables({name: pa.concat_tables(found).combine_chunks() for name, found in parts.items()})
     tables.notes = [*opened.notes, *summary.remarks]
     if summary.n_refused or summary.n_resent or summary.n_untimed:

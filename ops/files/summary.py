@@ -7,7 +7,6 @@ from dataclasses import dataclass, field
 from ...analysis.gait.engine import GaitOutput
 from ...analysis.indicators.engine import LACKING
 from ...schemas.instants import from_datetime
-from ...schemas.messages import Message, Samples
 from ...schemas.results import Bout, Event, Indicator, Quality, Stride
 
 STRIDE_MEASURES = ("duration_s", "stance_s", "swing_s", "double_support_s", "length_m", "speed_mps")
@@ -46,9 +45,8 @@ class Summary:
     unavailable: list[str] = field(default_factory=list)  # Indicators whose sensors or activity the recording lacks.
     notes: dict[str, tuple[int, str]] = field(default_factory=dict)  # By heading: how often, and the first detail.
 
-    def add(self, message: Message, output: GaitOutput) -> None:
-        if self.first_us is None and isinstance(message, Samples):
-            self.first_us = message.blocks[0].start_us
+    def add(self, output: GaitOutput, first_us: int | None = None) -> None:
+        self.first_us = first_us if self.first_us is None else self.first_us
         self.n_samples += output.n_samples
         self.n_resent += output.n_resent
         self.n_refused += len(output.refusals)

@@ -1,33 +1,40 @@
-"""`reprocess`: a subject's results anew from the raw archive."""
+"""`reprocess --out`: a subject's results anew from the raw archive, with no service."""
 
 import shutil
 import sqlite3
 import tempfile
-from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import closing
 from dataclasses import dataclass, field
 from datetime import UTC, date, datetime, time
+from itertools import count
 from pathlib import Path
 
 import msgspec
 
-from ...analysis.pipeline import Pipeline
+from ...analysis.arrival.accounts import Counts, refusals_in
+from ...analysis.arrival.devices import Referee
+from ...analysis.arrival.journal import FOREVER_US, NEVER_US
+from ...analysis.arrival.rerun import Rerun, count_minute
+from ...analysis.gait.engine import GaitOutput
 from ...archive.parquet import by_folder, write_results
 from ...archive.raw import raw_folder
 from ...archive.reader import Archive
-from ...archive.spool import Spool, Stretch
-from ...schemas.errors import InputError, MessageError
-from ...schemas.instants import MAX_TIME_US, MIN_TIME_US, from_datetime, to_us
-from ...schemas.messages import Message, ModelUpdate, ProfileUpdate
+from ...archive.spool import RawInput, Spool
+from ...recordings.alert_settings import read_alert_settings
+from ...schemas.controls import Correct
+from ...schemas.errors import InputError
+from ...schemas.history import UNUSED_IN_WORDS
+from ...schemas.instants import DAY_US, MINUTE_US, from_datetime, to_datetime
 from ...schemas.models import Model
 from ...schemas.results import Origin, Result
 from ...schemas.subjects import Profile
 from ...schemas.topics import INPUTS
+from ..files.analyze import check_out
 from ..files.summary import Summary
 
 _ROWS_PER_FLUSH = 50_000
-_DAY_US = to_us(86_400)
+_NOW = (FOREVER_US, 0)  # As the arrival of what the command itself asks for.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -38,11 +45,28 @@ class Request:
     until: date | None = None
     profile: Profile | None = None
     model: Model | None = None
+    alert_settings: Path | None = None
 
     @property
     def span_us(self) -> tuple[int, int]:
-        start_us = _midnight_us(self.since) if self.since else MIN_TIME_US
-        return start_us, _midnight_us(self.until) + _DAY_US if self.until else MAX_TIME_US
+        start_us = _midnight_us(self.since) if self.since else NEVER_US
+        return start_us, _midnight_us(self.until) + DAY_US if self.until else FOREVER_US
+
+    def as_correction(self, origin: Origin, by: str) -> Correct:
+        since, until = (
+            to_datetime(us) if day else None for us, day in zip(self.span_us, (self.since, self.until), strict=True)
+        )
+        return Correct(
+            subject=origin.subject,
+            setting=origin.setting,
+            time=datetime.now(UTC),
+            by=by,
+            note="",
+            since=since,
+            until=until,
+            profile=msgspec.to_builtins(self.profile or {}),
+            model=self.model,
+        )
 
     def origins(self) -> list[Origin]:
         if self.since and self.until and self.since > self.until:
@@ -51,15 +75,14 @@ class Request:
         if found := [origin for origin in origins if self.archive.store.folders(raw_folder(origin))]:
             return found
         raise InputError(
-            f"{self.archive.store.location} has no raw input of {self.subject}. The service keeps it with "
-            "--raw-archive, from the oldest input that Kafka still has."
+            f"{self.archive.store.location} has no raw input of {self.subject}. The service keeps it unless "
+            "--no-raw-archive is given."
         )
 
 
 @dataclass
 class Outcome:
     summary: Summary = field(default_factory=Summary)
-    n_replacing: Counter[str] = field(default_factory=Counter)  # Rows put into the archive, by table.
     notes: list[str] = field(default_factory=list)
 
 
@@ -68,9 +91,13 @@ def reprocess_into(out: Path, request: Request, on_progress: Callable[[float], N
     store, outcome = request.archive.store, Outcome()
     if store.is_local and out.resolve() == Path(store.location).resolve():
         raise InputError("--out is the archive itself, where the rows would then be twice. Use --replace.")
+    check_out(out)
     with tempfile.TemporaryDirectory(prefix="gaitstream-reprocess-") as scratch:
         for origin in request.origins():
-            compute(origin, request, Path(scratch), outcome, on_progress)
+            try:
+                _compute(origin, request, Path(scratch), outcome, on_progress)
+            except sqlite3.OperationalError as error:
+                raise InputError(f"Cannot sort the samples: {error}. Set TMPDIR, or ask for fewer days.") from None
         for earlier in out.glob(f"*/date=*/{request.subject}@reprocessed@*.parquet"):
             earlier.unlink()
         out.mkdir(parents=True, exist_ok=True)
@@ -81,50 +108,43 @@ def reprocess_into(out: Path, request: Request, on_progress: Callable[[float], N
     return outcome
 
 
-def compute(
+def _compute(
     origin: Origin, request: Request, scratch: Path, outcome: Outcome, on_progress: Callable[[float], None]
-) -> list[Stretch]:
+) -> None:
     """Writes the tables under `scratch/<setting>`."""
-    start_us, stop_us = request.span_us
-    pipeline, pending, n_flushes = Pipeline(origin), list[Result](), 0
+    (start_us, stop_us), raw = request.span_us, RawInput(request.archive.store, origin)
+    journal, pending, numbers = raw.journal(), list[Result](), count()
+    journal.add_correction(request.as_correction(origin, by=""), _NOW)
+    # Far enough on each side for the restart before the first local day, and for the one after the last.
+    from_us, to_us = start_us - 2 * DAY_US - 3 * MINUTE_US, stop_us + DAY_US
+    rules = read_alert_settings(request.alert_settings)
+    rerun = Rerun(origin, journal, lambda at: request.model if at == _NOW else raw.model(at), from_us, rules)
 
-    def flush() -> None:
-        for folder, rows in by_folder(pending).items():
-            write_results(rows, scratch / origin.setting / folder / f"{n_flushes:05d}.parquet")
-        pending.clear()
+    def keep(outputs: Iterable[GaitOutput], *, is_last: bool = False) -> None:
+        for output in outputs:
+            output.results = [row for row in output.results if start_us <= _dated_us(row) < stop_us]
+            outcome.summary.add(output)
+            pending.extend(output.results)
+        if is_last or len(pending) >= _ROWS_PER_FLUSH:
+            number = next(numbers)
+            for folder, rows in by_folder(pending).items():
+                write_results(rows, scratch / origin.setting / folder / f"{number:05d}.parquet")
+            pending.clear()
 
-    try:
-        with closing(Spool(scratch / f"{origin.setting}.sqlite", origin)) as spool:
-            # A day more on each side, for the bout at midnight and to fill the indicators' windows.
-            spool.load(request.archive.store, start_us - _DAY_US, stop_us + _DAY_US)
-            for message in spool.messages(on_progress):
-                try:
-                    output = pipeline.feed(_as_requested(message, request))
-                except MessageError:
-                    spool.n_unusable += 1
-                    continue
-                output.results = [row for row in output.results if start_us <= _dated_us(row) < stop_us]
-                outcome.summary.add(message, output)
-                pending += output.results
-                if len(pending) >= _ROWS_PER_FLUSH:
-                    flush()
-                    n_flushes += 1
-            flush()
-            if spool.n_unusable:
-                outcome.notes.append(f"{spool.n_unusable:,} malformed messages were skipped.")
-            return spool.stretches()
-    except sqlite3.OperationalError as error:
-        raise InputError(f"Cannot sort the samples in {scratch}: {error}. Set TMPDIR, or ask for fewer days.") from None
-
-
-def _as_requested(message: Message, request: Request) -> Message:
-    if isinstance(message, ProfileUpdate) and request.profile:
-        # Other offsets would move rows in time, out of reach of the replacement.
-        profile = msgspec.structs.replace(request.profile, clock_offset_s=message.profile.clock_offset_s)
-        return ProfileUpdate(subject=message.subject, profile=profile)
-    if isinstance(message, ModelUpdate) and request.model:
-        return ModelUpdate(subject=message.subject, model=request.model)
-    return message
+    counts: Counts = {}
+    with closing(Spool(raw, journal)) as spool:
+        referee, first_us, last_us = Referee(), spool.next_busy_us(from_us) or 0, spool.last_busy_us(to_us) or 0
+        for pieces, unused in spool.minutes(from_us, to_us):
+            count_minute(counts, journal, decisions := referee.decide(pieces, spool.run_us), unused)
+            keep(rerun.feed(decisions))
+            on_progress(min(1.0, ((pieces or unused)[0].rows.first_us - first_us) / max(1, last_us - first_us)))
+        keep(rerun.end(to_us, in_any_case=True), is_last=True)
+        if spool.n_unusable:
+            outcome.notes.append(f"{spool.n_unusable:,} malformed messages were skipped.")
+    refusals = sum(map(refusals_in, counts.values()), start=refusals_in({}))
+    outcome.notes += [
+        f"{refusals[why]:,} samples are not used: {text}." for why, text in UNUSED_IN_WORDS.items() if refusals[why]
+    ]
 
 
 def _midnight_us(day: date) -> int:

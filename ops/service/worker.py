@@ -17,6 +17,7 @@ from ...schemas.settings import WorkerSettings
 from ...schemas.topics import RESULTS
 from ...streams import kafka
 from ...web.status import serve_status
+from ..history.resume import resume_from_archive
 from .processes import stop_on_signals
 from .warm_up import warm_up
 
@@ -66,6 +67,8 @@ async def _work(settings: WorkerSettings) -> None:
     async with serve_status(settings.http_host, settings.http_port, metrics, agents.why_not_ready) as port:
         log.info("Health and metrics are at http://%s:%d/metrics", settings.http_host, port)
         partition_counts = await kafka.ensure_topics(settings.brokers, settings.partitions)
+        if "archive" in settings.agents:
+            await resume_from_archive(settings)
         if webhook:
             await webhook.take_place(settings.brokers, partition_counts[RESULTS["alerts"]])
         if has_live_agents(settings):

@@ -6,7 +6,6 @@ import logging
 import threading
 from contextlib import suppress
 
-import duckdb
 import msgspec
 import pyarrow as pa
 import pyarrow.parquet
@@ -219,11 +218,11 @@ def test_a_query_is_repeated_if_a_merge_takes_its_files(new_archive, rested):
     archive, attempts = Archive(location), []
 
     def query():
-        attempts.append(archive.dataset("strides"))
+        attempts.append(archive.files("strides"))
         partition.settle()
-        return duckdb.connect().from_arrow(attempts[-1]).select("id").fetchall()
+        return [one for path in attempts[-1] for one in archive.read_file("strides", path)["id"].to_pylist()]
 
-    assert sorted(one for (one,) in retrying(query)) == ids(rows)
+    assert sorted(retrying(query)) == ids(rows)
     assert len(attempts) == 2
 
 
@@ -311,7 +310,7 @@ def test_a_damaged_file_stops_neither_the_agent_nor_an_erasure_of_the_rest(tmp_p
     partition.send_links([Erase(subject="p1", setting="wearable")])
     partition.settle()
     assert f"{damaged} is damaged" in caplog.text
-    damaged.unlink()
+    assert [one.name for one in Archive(tmp_path).damage()] == [f"_damaged/{DAY}/{damaged.name}"]
     assert globbed(tmp_path) == ids(strides("p2", minute=1))
 
 

@@ -9,6 +9,8 @@ from .limits import HOLD_US, MAX_BUFFERED_VALUES
 _NEAR_US = to_us(60)  # Believing a wrong jump of this size costs little.
 _PLAUSIBLE_US = to_us(2)  # A stretch this long is no stray timestamp, though it may be one wrong message.
 _MAX_CLAIMS = 2
+# A block takes room beside its values: for its channels' names, and about this much for itself.
+_BLOCK_BYTES, _MAX_CLAIM_BYTES = 64, 2**21
 
 
 def leaps_into_the_future(rows: Rows, head_us: int | None, arrived_us: int | None) -> bool:
@@ -21,6 +23,11 @@ def leaps_into_the_future(rows: Rows, head_us: int | None, arrived_us: int | Non
     return head_us <= arrived_us + MAX_AHEAD_US and rows.first_us > max(head_us, arrived_us) + MAX_AHEAD_US
 
 
+def n_bytes_in(rows: Rows) -> int:
+    """About what a block takes in a snapshot."""
+    return _BLOCK_BYTES + rows.values.nbytes + rows.times_us.nbytes + sum(map(len, rows.channels))
+
+
 class _Claim(Struct):
     """Blocks that agree on a new time."""
 
@@ -28,16 +35,19 @@ class _Claim(Struct):
     end_us: int
     blocks: list[Rows] = []
     n_values: int = 0
+    n_bytes: int = 0
 
     def add(self, rows: Rows) -> None:
         self.blocks.append(rows)
         self.start_us = min(self.start_us, rows.first_us)
         self.end_us = max(self.end_us, rows.last_us)
         self.n_values += rows.values.size
+        self.n_bytes += n_bytes_in(rows)
 
     def is_proven(self) -> bool:
         """Longer than any one message can be, or too large to hold any longer."""
-        return self.end_us - self.start_us > HOLD_US or self.n_values > MAX_BUFFERED_VALUES // 8
+        is_large = self.n_values > MAX_BUFFERED_VALUES // 8 or self.n_bytes > _MAX_CLAIM_BYTES
+        return is_large or self.end_us - self.start_us > HOLD_US
 
     def is_plausible(self, head_us: int | None) -> bool:
         near = head_us is not None and self.start_us - head_us <= _NEAR_US
@@ -53,6 +63,10 @@ class ClockGate(Struct):
     """`head_us` is the time of the newest believed sample, or None before the first."""
 
     claims: list[_Claim] = []
+
+    @property
+    def held(self) -> list[Rows]:
+        return [rows for claim in self.claims for rows in claim.blocks]
 
     def admit(self, rows: Rows, head_us: int | None) -> Verdict:
         """Take one block. Returns the blocks, this one or earlier ones, that are now decided."""

@@ -16,15 +16,15 @@ from ....schemas.errors import MessageError
 from ....schemas.instants import MIN_TIME_US, to_us
 from ....schemas.messages import Rows
 from .limits import BRIDGE_US, DROPOUT_US, HOLD_US, MAX_BUFFERED_VALUES, MAX_SIGNALS, ROLL_CALL_US
-from .track import Track, runs_in
+from .track import Track, repeated, runs_in
 
 _IDLE_US = to_us(15)  # Longer than any timeout in the analysis: after it, empty cells change nothing and are skipped.
 _MAX_STEP_CELLS = 20 * GRID_HZ
 
 
 class Stored(NamedTuple):
-    n_resent: int
-    late: NDArray[np.bool_] | None  # Which rows came too late for some signal.
+    resent: NDArray[np.bool_] | None  # Which rows are at times that some signal had.
+    late: NDArray[np.bool_] | None  # Which came too late for some signal.
     strays: list[Rows]
 
 
@@ -38,6 +38,11 @@ class _Columns(NamedTuple):
     def as_sent(self, names: tuple[str, ...], times_us: Ints, samples: NDArray[np.float32]) -> Rows:
         axes = [axis for axis in np.argsort(self.columns) if self.columns[axis] != ABSENT]
         return Rows(tuple(names[column] for column in self.columns[axes]), times_us, (samples / self.to_si)[:, axes])
+
+
+def signals_in(rows: Rows) -> dict[str, NDArray[np.float32]]:
+    """In SI units, with a column for each axis."""
+    return {part.signal: signal_in_si(rows.values, part.columns, part.to_si) for part in _layout(rows.channels)}
 
 
 @lru_cache(maxsize=1024)
@@ -98,7 +103,21 @@ class Timeline(Struct):
                     strays.append(part.as_sent(rows.channels, *stray))
                 track.add(times_us, samples[is_new], runs_in(times_us))
                 self.head_us = max(other.runs[-1][1] for other in self.tracks.values() if other.runs)
-        return Stored(0 if resent is None else int(resent.sum()), late, strays)
+        return Stored(resent, late, strays)
+
+    def screen(self, rows: Rows) -> tuple[NDArray[np.bool_], NDArray[np.bool_]] | None:
+        """Which rows `add` would leave out, and which of those are known to repeat its samples. None if all are new."""
+        layout, first_us = _layout(rows.channels), rows.first_us
+        tracks = [self.tracks.get(part.signal) for part in layout]
+        if self.now_us < first_us and all(track is None or track.is_behind(first_us) for track in tracks):
+            return None
+        is_old, repeats = np.zeros(len(rows.times_us), np.bool_), np.ones(len(rows.times_us), np.bool_)
+        for part, known in zip(layout, tracks, strict=True):
+            track = known or Track.empty(len(part.columns))
+            is_old |= np.logical_or(*self._sort_out(track, rows.times_us))
+            samples = signal_in_si(rows.values, part.columns, part.to_si)
+            repeats &= repeated(rows.times_us, samples, track.times_us, track.values)
+        return is_old | repeats, repeats
 
     def _sort_out(self, track: Track, times_us: Ints) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
         seen, deadline_us = track.has_seen(times_us), self.now_us

@@ -121,6 +121,16 @@ class Track(Struct):
             self.runs[index : index + 2] = [(self.runs[index][0], self.runs[index + 1][1])]
 
 
+def repeated(times_us: Ints, values: np.ndarray, known_us: Ints, known: np.ndarray) -> NDArray[np.bool_]:
+    """Which samples are among the known ones, with the same values."""
+    if not len(known_us):
+        return np.zeros(len(times_us), np.bool_)
+    at = np.minimum(known_us.searchsorted(times_us - _ROUNDING_US), len(known_us) - 1)
+    is_same = np.isclose(values, known[at], rtol=1e-6, atol=0, equal_nan=True).all(axis=1)
+    found: NDArray[np.bool_] = is_same & (abs(known_us[at] - times_us) <= _ROUNDING_US)
+    return found
+
+
 def runs_in(times_us: Ints) -> list[Span]:
     """The first and last of each stretch of rising times that has no dropout."""
     if steps_are_within(times_us, 0, DROPOUT_US):

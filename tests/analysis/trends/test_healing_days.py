@@ -7,7 +7,7 @@ import pytest
 from msgspec.structs import replace
 
 from gaitstream.analysis.pipeline import Pipeline
-from gaitstream.analysis.trends.history import History
+from gaitstream.analysis.trends.history import DayHistory
 from gaitstream.schemas.alert_settings import AlertSettings, Rules
 from gaitstream.schemas.controls import Acknowledge, ResetBaseline
 from gaitstream.schemas.instants import from_datetime
@@ -179,8 +179,8 @@ def test_after_a_withdrawal_of_everything_the_subject_starts_afresh():
 def test_the_work_follows_the_span_and_not_the_history(monkeypatch):
     uploads = daily(USUAL * 13)
     person, kept = run(uploads[:80] + uploads[81:]), []
-    keep = History.keep
-    monkeypatch.setattr(History, "keep", lambda self, *week: kept.append(self is live) or keep(self, *week))
+    keep = DayHistory.keep
+    monkeypatch.setattr(DayHistory, "keep", lambda self, *week: kept.append(self is live) or keep(self, *week))
     live = person.engine.history
     assert [row.table for row in heal(person, uploads, 80, 81)] == ["days", "weeks"]
     assert sum(kept) <= 3

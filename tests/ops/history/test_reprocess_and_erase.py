@@ -1,39 +1,31 @@
 """The raw archive, `reprocess` and `erase`: first with no broker, then beside a worker that writes to S3."""
 
 import fcntl
-from collections import defaultdict
 from datetime import date
 
-import msgspec
 import pytest
 
 from gaitstream.agents.raw import RawStage
 from gaitstream.analysis.pipeline import Pipeline
 from gaitstream.archive import compaction
-from gaitstream.archive.listing import current_files
 from gaitstream.archive.parquet import write_results
-from gaitstream.archive.raw import raw_folder
-from gaitstream.archive.reader import Archive, retrying
-from gaitstream.archive.rewriting import read_rows
+from gaitstream.archive.reader import Archive
 from gaitstream.archive.store import Store
 from gaitstream.ops.history.erase import erase_offline
-from gaitstream.ops.history.replacement import replaceable_spans
-from gaitstream.ops.history.reprocess import Outcome, Request, compute, reprocess_into
+from gaitstream.ops.history.reprocess import Request, reprocess_into
 from gaitstream.ops.service.tokens import create_token
 from gaitstream.schemas import End, InputError, Profile, ProfileUpdate, encode_message
 from gaitstream.schemas.controls import Erase, encode_control
-from gaitstream.schemas.instants import from_datetime
-from gaitstream.schemas.messages import Tick
-from gaitstream.schemas.results import TABLES, Origin
+from gaitstream.schemas.results import COMPUTED_TABLES, Origin
 from gaitstream.streams.simulator import Simulation, Walker
 from gaitstream.web.access.tokens import read_tokens
 from support.archive import strides
 from support.archive_agent import Partition, local_s3
 from support.engine import feed_all, messages_of
+from support.healing import archived
 from support.service import comparable, eventually, in_parquet, publish, run, server, succeed
 
 WALK = Simulation(Walker(), ["insole"], duration_s=40).rows()
-TRENDS = ("days", "weeks", "alerts", "subjects")
 DAY_S = 86_400
 
 
@@ -46,7 +38,7 @@ def analysed(messages):
 
 
 def gait_rows(found):
-    return [row for row in comparable(found) if row.table not in TRENDS]
+    return [row for row in comparable(found) if row.table in COMPUTED_TABLES]
 
 
 def keep_raw(archive, messages):
@@ -84,37 +76,6 @@ def test_dates_limit_the_rows_and_the_profile_sent_before_them_still_holds(tmp_p
     assert reprocessed(tmp_path, since=day, until=day)["strides"] == expected != []
 
 
-def spans_of(tmp_path):
-    origin, request, outcome = (
-        Origin("p1", "wearable"),
-        Request(subject="p1", archive=Archive(tmp_path / "a")),
-        Outcome(),
-    )
-    stretches = compute(origin, request, tmp_path, outcome, lambda _: None)
-    return replaceable_spans(stretches, origin, request, outcome.notes), outcome.notes
-
-
-def test_stretches_that_a_silence_closed_cover_all_their_rows_old_and_new(tmp_path):
-    messages = []
-    for start_us in (700_000, 3_600_300_000):
-        messages += list(messages_of(WALK._replace(times_us=WALK.times_us + start_us)))[:-1]
-        messages.append(Tick(subject="p1", last_sample_us=int(WALK.times_us[-1]) + start_us))
-    keep_raw(tmp_path / "a", messages)
-    spans_us, notes = spans_of(tmp_path)
-    assert (len(spans_us), notes) == (2, [])
-    for row in gait_rows(analysed(messages)) + gait_rows(in_parquet(tmp_path / "wearable", "p1")):
-        assert any(start <= from_datetime(getattr(row, row.dated_by)) < stop for start, stop in spans_us), row
-
-
-def test_a_recording_whose_start_the_raw_archive_missed_is_not_replaced(tmp_path):
-    cut_off, whole = recording(0), recording(DAY_S)
-    Partition(tmp_path / "a").flush(gait_rows(analysed(cut_off + whole)))
-    keep_raw(tmp_path / "a", cut_off[20:] + whole)
-    ((start_us, _),), (note,) = spans_of(tmp_path)
-    assert start_us == (DAY_S - 1) * 10**6
-    assert "only a part" in note
-
-
 def test_reprocess_says_why_it_cannot_start(tmp_path):
     with pytest.raises(InputError, match="has no raw input of p1"):
         reprocessed(tmp_path)
@@ -129,7 +90,8 @@ def test_the_raw_agent_erases_while_it_compacts(tmp_path, monkeypatch):
     partition.send(b"p1", encode_control(Erase(subject="p1", setting="wearable")))
     for _ in range(2):
         partition.flush()
-    assert [path.parts[-4].partition("@")[0] for path in tmp_path.rglob("*.parquet")] == ["P1"]
+    assert {path.parts[-4].partition("@")[0] for path in tmp_path.rglob("*.parquet")} == {"P1"}
+    assert len(list(tmp_path.rglob("*.parquet"))) == 2  # Its samples, and its other messages.
 
 
 def test_offline_erasure_reaches_staged_raw_and_analysed_files_and_tokens(tmp_path):
@@ -146,25 +108,15 @@ def test_offline_erasure_reaches_staged_raw_and_analysed_files_and_tokens(tmp_pa
     with (tmp_path / "up.lock").open("w") as lock, pytest.raises(InputError, match="Leave out --offline"):
         fcntl.flock(lock, fcntl.LOCK_EX)
         erase_offline("p1", Store(archive), tokens, tmp_path)
-    assert "30 days" in succeed("erase", "p1", "--offline", "--data-dir", tmp_path)
+    mistyped = run("erase", "P1", "--offline", "--data-dir", tmp_path)
+    assert (mistyped.returncode, "Nothing of P1 is stored" in mistyped.stderr) == (2, True)
+    said = succeed("erase", "p1", "--offline", "--data-dir", tmp_path)
+    assert all(part in said for part in ("Removed 6 rows (strides 6)", "files of raw input, and 1 token.", "30 days"))
 
     partition.take_over()
     assert Archive(archive).read("strides")["id"].to_pylist() == [row.id for row in strides("p2") + strides("p2", 2)]
     assert not list(archive.rglob("*p1*"))
     assert [token.subject for token in read_tokens(tokens)] == ["p2"]
-
-
-def archived(location, subject):
-    archive, found = Archive(location), defaultdict(list)
-    for table, kind in TABLES.items():
-        found[table] = msgspec.convert(archive.read(table, subject=subject).to_pylist(), list[kind])
-    return found
-
-
-def n_raw(store, subject):
-    """The raw agent may be compacting meanwhile."""
-    folders = store.folders(raw_folder(Origin(subject, "wearable")))
-    return retrying(lambda: sum(len(read_rows(store, name)) for name in current_files(store, folders)))
 
 
 def test_beside_a_worker_on_s3_a_backlog_is_recovered_and_a_person_erased(brokers, tmp_path):
@@ -173,24 +125,16 @@ def test_beside_a_worker_on_s3_a_backlog_is_recovered_and_a_person_erased(broker
     with local_s3() as new_archive:
         where = ("--brokers", brokers, "--data-dir", tmp_path, "--archive", location := new_archive())
         store = Store(location)
-        with server("worker", *where, "--raw-archive", "--silence-s", 600) as worker:
-            publish(brokers, live + backlog + going_on[:-1] + other)
-            n_sent = len(live + backlog + going_on) - 1
-            eventually(lambda: n_raw(store, "tardy") == n_sent, "the raw input")
+        with server("worker", *where, "--silence-s", 600) as worker:
+            publish(brokers, live + backlog + going_on + other)
+            expected = gait_rows(analysed(backlog + live + going_on))
+            eventually(lambda: gait_rows(archived(location, "tardy")) == expected, "the backlog's rows")
+            assert "Computed again" in succeed("reprocess", "tardy", "--replace", *where)
+            assert gait_rows(archived(location, "tardy")) == expected
 
-            assert "has not paused" in succeed("reprocess", "tardy", "--replace", *where)
-            unfinished = [row for row in gait_rows(analysed(live + going_on[:-1])) if row.table == "strides"]
-            in_order = analysed(backlog + live)
-            assert {*archived(location, "tardy")["strides"]} == {*in_order["strides"], *unfinished}
-
-            publish(brokers, going_on[-1:])
-            eventually(lambda: n_raw(store, "tardy") == n_sent + 1, "its end")
-            succeed("reprocess", "tardy", "--replace", *where)
-            assert gait_rows(archived(location, "tardy")) == gait_rows(analysed(backlog + live + going_on))
-
-            assert worker.metric("gaitstream_archived_rows_total", table="raw") > n_sent
+            assert worker.metric("gaitstream_archived_rows_total", table="raw") > len(live + backlog + going_on)
             assert "Nothing of tardy is left" in succeed("erase", "tardy", *where)
-            assert comparable(archived(location, "tardy")) == []
+            assert not any(archived(location, "tardy").values())
         assert gait_rows(archived(location, "bystander")) == gait_rows(analysed(other))
         assert not [name for name in store.files("", recursive=True) if "tardy" in name or name.startswith("_")]
 

@@ -1,55 +1,25 @@
-"""Has the running archive agents change a subject's rows, and waits until they have."""
+"""Follows a subject's way through the running agents, by how far each has come."""
 
 import asyncio
-import hashlib
-import uuid
 from collections.abc import Callable, Iterable
 from contextlib import aclosing
 
 import msgspec
 from aiokafka import TopicPartition
-from aiokafka.partitioner import DefaultPartitioner
 
 from ...agents.runtime.state import PROGRESS_KEY, Progress
-from ...archive.jobs import ORDERS, OrderFolder
-from ...archive.listing import current_files
-from ...archive.rewriting import dated_folders
-from ...archive.staging import writer_of
+from ...agents.runtime.transaction import partition_of
+from ...archive.jobs import OrderFolder
 from ...archive.store import Store
 from ...schemas import topics
+from ...schemas.channels import Setting
 from ...schemas.orders import ORDER_KEY, Order, Receipt
-from ...schemas.results import Origin
 from ...schemas.snapshots import load
 from ...streams import kafka
 
 _POLL_S = 0.3
+_AT_ONCE = 8  # Each wait has connections of its own.
 _LAST_RECORDS = 4  # A transaction ends with the progress record and a marker.
-
-
-def open_order(store: Store, subject: str) -> str:
-    """Returns its id."""
-    order_id = f"{_digest(subject)}-{uuid.uuid4().hex[:12]}"
-    store.write(OrderFolder(order_id).mark, b"")
-    return order_id
-
-
-def withdraw_orders(store: Store, subject: str) -> None:
-    for folder in store.folders(ORDERS):
-        if folder.startswith(f"{ORDERS}/{_digest(subject)}-"):
-            store.delete(OrderFolder(folder.removeprefix(f"{ORDERS}/")).mark)
-            store.delete_folder(folder)
-
-
-def _digest(subject: str) -> str:
-    """An order's folder may outlast an erasure, so it does not name the subject."""
-    return hashlib.sha256(subject.encode()).hexdigest()[:16]
-
-
-def unowned_files(store: Store, tables: Iterable[str] | None, n_partitions: int) -> list[str]:
-    """The files that no agent looks after, such as those from `analyze`."""
-    owners = {str(partition) for partition in range(n_partitions)}
-    folders = dated_folders(store, tables)
-    return [name for folder in folders for name in current_files(store, [folder]) if writer_of(name) not in owners]
 
 
 class Chain:
@@ -63,21 +33,32 @@ class Chain:
     async def of(cls, brokers: str, subject: str) -> "Chain":
         return cls(brokers, subject, await kafka.existing_topics(brokers, list(topics.CONSUMED)))
 
-    async def wait_for_results(self, origin: Origin) -> None:
-        """Until all that is on the input topic now has led to its results, and those are on the archive's topic."""
-        for partition in self._route(origin)[:-1]:
-            await self._wait_until_handled(partition, topics.state_topic)
+    def partitions(self, topic: str) -> list[TopicPartition]:
+        return [TopicPartition(topic, number) for number in range(self._counts[topic])]
 
-    async def wait_for_raw_archive(self, origin: Origin) -> None:
-        await self._wait_until_handled(self._route(origin)[0], topics.raw_state_topic)
+    def home(self, setting: Setting) -> TopicPartition:
+        topic = topics.INPUTS[setting]
+        return TopicPartition(topic, partition_of(self._subject.encode(), self._counts[topic]))
+
+    async def wait_for_gait(self, partitions: Iterable[TopicPartition]) -> None:
+        """Until the results of all that these input partitions hold now are on their topics."""
+        await self._wait_for_all(partitions, topics.state_topic)
+
+    async def wait_for_results(self, partitions: list[TopicPartition]) -> None:
+        """And until the later agents have passed them on to the archive's topic."""
+        await self.wait_for_gait(partitions)
+        for topic in (topics.CYCLES, topics.TRENDS):
+            partitions = [TopicPartition(topic, one.partition % self._counts[topic]) for one in partitions]
+            await self._wait_for_all(set(partitions), topics.state_topic)
+
+    async def wait_for_raw_archive(self, partitions: Iterable[TopicPartition]) -> None:
+        await self._wait_for_all(partitions, topics.raw_state_topic)
 
     async def send(self, order: Order) -> None:
-        """To every partition: after a change of their number, any may hold old rows. The subject's own adds rows."""
-        home = self._route(Origin(self._subject, order.remove.setting or "wearable"))[-1].partition
+        """To every partition: after a change of their number, any may hold old rows."""
         async with kafka.producer(self._brokers) as producer:
             for partition in range(self.n_archive_partitions):
-                its_order = order if partition == home else msgspec.structs.replace(order, add={})
-                await producer.send_and_wait(topics.ROWS, msgspec.msgpack.encode(its_order), ORDER_KEY, partition)
+                await producer.send_and_wait(topics.ROWS, msgspec.msgpack.encode(order), ORDER_KEY, partition)
 
     async def receipts(self, store: Store, order_id: str) -> list[Receipt] | None:
         """Waits for all, and closes the order. None if it was withdrawn."""
@@ -90,13 +71,14 @@ class Chain:
         store.delete_folder(folder.name)
         return receipts
 
-    def _route(self, origin: Origin) -> list[TopicPartition]:
-        first = topics.INPUTS[origin.setting]
-        numbers = list(range(self._counts[first]))
-        route = [TopicPartition(first, DefaultPartitioner()(origin.subject.encode(), numbers, numbers))]
-        for topic in (topics.CYCLES, topics.TRENDS, topics.ROWS):
-            route.append(TopicPartition(topic, route[-1].partition % self._counts[topic]))
-        return route
+    async def _wait_for_all(self, partitions: Iterable[TopicPartition], state_topic: Callable[[str], str]) -> None:
+        turns = asyncio.Semaphore(_AT_ONCE)
+
+        async def wait(partition: TopicPartition) -> None:
+            async with turns:
+                await self._wait_until_handled(partition, state_topic)
+
+        await asyncio.gather(*map(wait, partitions))
 
     async def _wait_until_handled(self, partition: TopicPartition, state_topic: Callable[[str], str]) -> None:
         end = await kafka.written_end(self._brokers, partition)

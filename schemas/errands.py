@@ -1,0 +1,40 @@
+"""What the gait agent and the raw agent say to each other, on the input topics and so in order with the samples."""
+
+import zlib
+from typing import Literal, TypeVar
+
+import msgspec
+from msgspec import Struct
+
+from . import snapshots
+from .subjects import SubjectId
+from .versions import BATCH_VERSION, check_version
+
+_Body = TypeVar("_Body")
+
+
+class Errand(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
+    """`question` asks for a stale span to be computed again, and `answer` brings it. `resume` brings a lost state."""
+
+    errand: Literal["question", "answer", "resume"]
+    version: int = BATCH_VERSION
+    subject: SubjectId
+    as_of: tuple[int, int] = (0, 0)  # The last input that a question is about. It also names the question.
+    body: bytes  # From `pack`.
+    history: bytes = b""  # With `resume`: for a `Backfill`.
+
+    def unpack(self, kind: type[_Body]) -> _Body:
+        check_version("An errand", self.version, BATCH_VERSION)
+        return snapshots.load(zlib.decompress(self.body), kind)
+
+
+def pack(body: object) -> bytes:
+    return zlib.compress(snapshots.dump(body), 1)
+
+
+def decode_errand(data: bytes) -> Errand | None:
+    """None if it is anything else."""
+    try:
+        return msgspec.msgpack.decode(data, type=Errand)
+    except (msgspec.DecodeError, UnicodeDecodeError, RecursionError):
+        return None
