@@ -14,13 +14,16 @@ from gaitstream.analysis.pipeline import Pipeline
 from gaitstream.archive.parquet import by_folder, encode_table, to_table, write_results
 from gaitstream.recordings.cutting import cut
 from gaitstream.schemas import End, ProfileUpdate
+from gaitstream.schemas.episodes import Episode
+from gaitstream.schemas.history import Intake, ProfileChange
 from gaitstream.schemas.results import TABLES, Origin, Quality
 from gaitstream.schemas.trends import Alert, Day, Subject
 from gaitstream.streams.simulator import Simulation, Walker
 
 N_PARTITIONS = 6
 N_FULL_DATES = 4  # Pages read strides and indicators only from the last dates, so older ones get a token few.
-ROWS_A_DAY = {"strides": 3000, "indicators": 600, "quality": 10, "subjects": 17, "days": 2}
+ROWS_A_DAY = {"strides": 3000, "indicators": 600, "quality": 10, "subjects": 17, "days": 2, "episodes": 600}
+ROWS_A_DAY |= {"intake": 60}  # Those of today that compaction has not yet dropped. Earlier days keep one.
 N_TOKEN_ROWS = 10
 N_FILES_TODAY = 15  # For each table and partition: today's files are only partly merged.
 USUAL = {"speed_mps": 1.05, "stride_length_m": 1.2, "cadence_spm": 104.0, "steps": 5500}
@@ -42,8 +45,8 @@ def write_archive(root: Path, n_subjects: int, n_days: int) -> None:
         for ago in range(n_days):
             start = midnight - timedelta(days=ago)
             for table, template in templates.items():
-                is_thin = table in ("strides", "indicators") and ago >= N_FULL_DATES
-                n_rows = N_TOKEN_ROWS if is_thin else ROWS_A_DAY[table]
+                is_thin = table in ("strides", "indicators", "episodes") and ago >= N_FULL_DATES
+                n_rows = N_TOKEN_ROWS if is_thin else 1 if table == "intake" and ago else ROWS_A_DAY[table]
                 span = min(now - start, timedelta(hours=23))
                 rows = _copies(table, template, numbers, n_rows, start, span, rng)
                 rows = _replaced(rows, _own_columns(table, numbers, n_rows, n_days, ago, rows, rng))
@@ -52,8 +55,8 @@ def write_archive(root: Path, n_subjects: int, n_days: int) -> None:
                 turns = np.tile(np.arange(n_rows) * (1 if ago else N_FILES_TODAY) // n_rows, len(numbers))
                 for turn in np.unique(turns):
                     (folder / f"{partition}-{turn}.parquet").write_bytes(encode_table(rows.filter(turns == turn)))
-    for folder, alerts in by_folder(_alerts(n_subjects, n_days, now)).items():
-        write_results(alerts, root / folder / "0-0.parquet")
+    for folder, results in by_folder([*_alerts(n_subjects, n_days, now), *_profiles(n_subjects, n_days, now)]).items():
+        write_results(results, root / folder / "0-0.parquet")
 
 
 def _templates(midnight, n_days):
@@ -77,6 +80,12 @@ def _templates(midnight, n_days):
     seen = {"first_seen": midnight - timedelta(days=n_days - 1), "last_seen": midnight}
     found["subjects"] = [Subject(**common, **seen, revision=1, sending=True, simulated=True)]
     found["quality"] = [Quality(**common, site="left_foot", kind="gap", detail="No samples for 2.0 s.")]
+    span = {"start": midnight, "end": midnight, "detected_at": midnight, "duration_s": 2.0}
+    found["episodes"] = [
+        Episode(id="", subject="template", setting="wearable", kind="turn", source="lower_back", **span)
+    ]
+    counts = {"arrived": 10**7, "used": 10**7, "repeated": 0, "waiting": 0, "refused": 0}
+    found["intake"] = [Intake(**common, **counts, day="", revision=1, start=midnight)]
     return {table: to_table(rows) for table, rows in found.items()}
 
 
@@ -87,9 +96,13 @@ def _copies(table, template, numbers, n_rows, start, span, rng):
     columns = {
         "id": np.frombuffer(rng.bytes(16 * len(rows)).hex().encode(), "S32"),
         "subject": np.repeat([subject_id(number) for number in numbers], n_rows),
-        **{name: times for name in (TABLES[table].dated_by, "time", "end", "last_seen") if name in rows.column_names},
+        **{
+            name: times
+            for name in (TABLES[table].dated_by, "time", "end", "last_seen", "last_sample")
+            if name in rows.column_names
+        },
     }
-    if table == "days":
+    if table in ("days", "intake"):
         columns |= {"start": times - offsets, "day": [start.date().isoformat()] * len(rows)}
     return _replaced(rows, columns)
 
@@ -98,6 +111,8 @@ def _own_columns(table, numbers, n_rows, n_days, ago, rows, rng):
     owners, revisions = np.repeat(numbers, n_rows), np.tile(np.arange(1, n_rows + 1), len(numbers))
     if table == "subjects":
         return {"revision": revisions + n_rows * (n_days - ago), "cohort": [f"simulated-{n % 8}" for n in owners]}
+    if table == "intake":
+        return {"revision": revisions + ROWS_A_DAY[table] * (n_days - ago)}
     if table == "days":
         values = {name: rng.normal(usual, SCATTER[name], len(rows)) for name, usual in USUAL.items()}
         values["speed_mps"] -= DROP_MPS * ((owners % 20 == 0) & (ago < DECLINE_DAYS))
@@ -115,6 +130,19 @@ def _replaced(rows, columns):
         field = rows.schema.field(name)
         rows = rows.set_column(rows.column_names.index(name), field, pa.array(values).cast(field.type))
     return rows
+
+
+def _profiles(n_subjects, n_days, now):
+    for number in range(n_subjects):
+        yield ProfileChange(
+            id=str(number),
+            subject=subject_id(number),
+            setting="wearable",
+            time=now - timedelta(days=number % n_days),
+            revision=1,
+            kind="sent",
+            profile=json.dumps({"cohort": f"simulated-{number % 8}", "height_m": 1.7}),
+        )
 
 
 def _alerts(n_subjects, n_days, now):

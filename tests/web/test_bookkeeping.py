@@ -101,7 +101,9 @@ def test_someone_without_results_is_found_by_their_cohort_only(tmp_path):
 
 def test_a_corrected_cohort_decides_who_reads_before_any_new_sample(client, archive):
     store(archive, subject_row("moved", "old"), profile_row("moved", {"cohort": "new"}, kind="correction"))
-    assert client.get(f"{API}/moved").json["cohort"] == "new"
+    store(archive, intake_row("moved", 0, setting="treadmill"))
+    person = client.get(f"{API}/moved").json
+    assert (person["cohort"], len(person["settings"])) == ("new", 1)
 
 
 @pytest.mark.parametrize("days_ago", [0, 300])

@@ -30,7 +30,7 @@ class IntakeLine(NamedTuple):
     reasons: list[str]
 
 
-class Happening(NamedTuple):
+class HistoryEntry(NamedTuple):
     time: datetime
     title: str
     text: str
@@ -43,7 +43,7 @@ class Ledger(NamedTuple):
     others: list[IntakeLine]
     has_unused: bool
     profile: str
-    happenings: list[Happening]  # The newest first.
+    happenings: list[HistoryEntry]  # The newest first.
 
 
 def ledger_of(dossier: Dossier) -> Ledger:
@@ -73,14 +73,14 @@ def _reasons(row: Intake) -> list[str]:
     return found
 
 
-def _change(row: ProfileChange, zone: tzinfo) -> Happening:
+def _change(row: ProfileChange, zone: tzinfo) -> HistoryEntry:
     text = f"{_in_words(row.changes)} {_span(row.since, row.until, zone)}" if row.kind != "sent" else ""
-    return Happening(row.time, _KINDS[row.kind], text.strip() or _in_words(row.changes), row.by, row.note)
+    return HistoryEntry(row.time, _KINDS[row.kind], text.strip() or _in_words(row.changes), row.by, row.note)
 
 
-def _recomputation(row: Revision, zone: tzinfo) -> Happening:
+def _recomputation(row: Revision, zone: tzinfo) -> HistoryEntry:
     start, end = (time if abs(time - row.time) < _EVER else None for time in (row.start, row.end))
-    return Happening(row.time, "Results computed again", f"{_CAUSES.get(row.cause, '')} {_span(start, end, zone)}")
+    return HistoryEntry(row.time, "Results computed again", f"{_CAUSES.get(row.cause, '')} {_span(start, end, zone)}")
 
 
 def _span(start: datetime | None, end: datetime | None, zone: tzinfo) -> str:

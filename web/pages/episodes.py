@@ -9,7 +9,7 @@ from ...schemas.episodes import Episode, EpisodeKind
 from ...schemas.results import Bout, Wear
 from ...schemas.trends import Day
 from ..queries.dossier import Dossier
-from ..queries.timeline import Timeline
+from ..queries.timeline import DayCourse
 from .plots import Axis, Plot
 from .sources import source_name
 from .wording import long_date
@@ -52,7 +52,7 @@ class DayLine(NamedTuple):
     cells: list[str]  # In the order of `KINDS`.
 
 
-def pictures_of(dossier: Dossier, timelines: list[Timeline]) -> list[DayPicture]:
+def pictures_of(dossier: Dossier, timelines: list[DayCourse]) -> list[DayPicture]:
     days = {day.day: day for day in dossier.days}
     return [_picture(timeline, _sought(days.get(timeline.day.isoformat()))) for timeline in timelines]
 
@@ -83,7 +83,7 @@ def _cell(day: Day, kind: EpisodeKind) -> str:
     return f"{count:,} ({duration(seconds)})" if count and seconds is not None else f"{count:,}"
 
 
-def _picture(timeline: Timeline, sought: Sequence[EpisodeKind]) -> DayPicture:
+def _picture(timeline: DayCourse, sought: Sequence[EpisodeKind]) -> DayPicture:
     """`sought` are the kinds that the day's sensors can find. For any other, finding none means nothing."""
     if not (timeline.episodes or timeline.bouts or timeline.worn):
         return DayPicture(timeline.day, None, [], [])
@@ -107,7 +107,7 @@ def duration(seconds: float) -> str:
     return f"{minutes} min {rest} s" if minutes else f"{seconds:.1f} s"
 
 
-def _plot(timeline: Timeline, lanes: list[tuple[str, str, Sequence[Episode | Bout | Wear]]]) -> Plot:
+def _plot(timeline: DayCourse, lanes: list[tuple[str, str, Sequence[Episode | Bout | Wear]]]) -> Plot:
     """Time runs evenly, so on the day of a change of the clocks the hours' labels do not."""
     start_s, end_s = timeline.start.timestamp(), timeline.end.timestamp()
     ticks = [(timeline.start.replace(hour=hour).timestamp(), f"{hour:02}:00") for hour in range(0, 24, _TICK_EVERY_H)]

@@ -27,6 +27,7 @@ class BriefIntake(Struct, frozen=True):
     day: str
     revision: int
     time: datetime
+    arrived: int
     refusals: str = "{}"
     bad_messages: int = 0
     last_sample: datetime | None = None

@@ -159,7 +159,9 @@ def _records_of(census: _Census) -> dict[str, list[Subject]]:
     """The rows of `subjects`, brought up to date by `intake` and `profiles`, which do not wait for results."""
     known = _by_origin(row for rows in census.subjects.values() for row in rows)
     found = defaultdict(list)
-    for origin in known.keys() | census.arrivals.keys():
+    # A correction goes to both settings, and must not make one appear that never had a message.
+    heard = {origin for origin, rows in census.arrivals.items() if any(row.arrived or row.bad_messages for row in rows)}
+    for origin in known.keys() | heard:
         arrivals = census.arrivals.get(origin, [])
         record = known.get(origin) or _stand_in(origin, arrivals[-1])
         seen = last_seen(record, arrivals)

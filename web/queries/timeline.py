@@ -16,7 +16,7 @@ from .sql import records
 _OVERHANG = timedelta(hours=12)  # What began this long before midnight may still reach into the day.
 
 
-class Timeline(NamedTuple):
+class DayCourse(NamedTuple):
     day: date
     start: datetime
     end: datetime
@@ -25,7 +25,7 @@ class Timeline(NamedTuple):
     worn: list[Wear]
 
 
-def timelines_of(archive: Archive, record: Subject, first: date, last: date) -> list[Timeline]:
+def timelines_of(archive: Archive, record: Subject, first: date, last: date) -> list[DayCourse]:
     """One for each local day, the last first."""
     zone = ZoneInfo(record.timezone)
     days = [first + timedelta(days=n) for n in range((last - first).days + 2)]
@@ -38,7 +38,7 @@ def timelines_of(archive: Archive, record: Subject, first: date, last: date) -> 
 
     episodes, bouts, worn = _joined(read("episodes")), read("bouts"), [row for row in read("wear") if row.worn]
     return [
-        Timeline(
+        DayCourse(
             day,
             start,
             end,
