@@ -4,19 +4,25 @@ from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager
 
 from aiohttp import web
-from prometheus_client import CONTENT_TYPE_LATEST, CollectorRegistry, Counter, generate_latest
+from prometheus_client import CONTENT_TYPE_LATEST, CollectorRegistry, Counter, Gauge, generate_latest
 
 from ..agents.runtime.metrics import Metrics
 from ..schemas.errors import InputError
 
 
 class Traffic:
-    """`route` is the pattern, so no label holds a subject's id."""
+    """`route` is the pattern, so that no label holds a subject's id unless that subject's data is damaged."""
 
     def __init__(self) -> None:
         self.registry = CollectorRegistry()
         self.requests = Counter(
             "gaitstream_http_requests", "Requests answered", ["route", "status"], registry=self.registry
+        )
+        self.incomplete_days = Gauge(
+            "gaitstream_incomplete_days",
+            "Dates with a damaged file in the archive. The subject is empty where the file does not tell",
+            ["subject"],
+            registry=self.registry,
         )
 
 

@@ -133,16 +133,16 @@ def test_the_openapi_description_is_valid_and_fits_the_answers(client):
 
 def test_a_file_that_is_compacted_away_during_a_query_is_read_from_its_successor(tmp_path, monkeypatch):
     store(tmp_path / "archive", subject_row("p1", None), *STRIDES[-4:])
-    listing = archive_module.Archive.files
+    listing = archive_module.current_files
 
-    def list_then_compact(archive, table, *scope):
-        found = listing(archive, table, *scope)
+    def list_then_compact(*scope):
+        found = listing(*scope)
         for path in (tmp_path / "archive").glob("strides/*/*.parquet"):
-            if table == "strides":
+            if any(name.startswith("strides/") for name in found):
                 path.rename(path.with_name("compacted.parquet"))
         return found
 
-    monkeypatch.setattr(archive_module.Archive, "files", list_then_compact)
+    monkeypatch.setattr(archive_module, "current_files", list_then_compact)
     with web_server(tmp_path) as client:
         assert len(client.get(f"{API}/p1/strides").json["items"]) == 4
 
@@ -155,6 +155,6 @@ def test_the_pages_follow_the_archive_from_empty_to_damaged(tmp_path):
         (file,) = (tmp_path / "archive").glob("*/*/*")
         file.write_bytes(b"not Parquet")
         answer = client.get("/", headers={"Accept": "text/html"})
-        assert (answer.status, "archive cannot be read" in answer.text) == (503, True)
+        assert (answer.status, "archive is damaged" in answer.text) == (200, True)
         file.unlink()  # As an erasure does.
         assert client.get("/subjects/p1").status == 404

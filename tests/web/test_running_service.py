@@ -14,6 +14,7 @@ from selenium.webdriver.common.by import By
 from gaitstream.analysis.pipeline import Pipeline
 from gaitstream.ops.service.tokens import create_token, revoke_token
 from gaitstream.schemas import Profile
+from gaitstream.schemas.instants import DAY_US
 from gaitstream.schemas.results import Origin
 from gaitstream.streams.simulator import Simulation, Walker
 from gaitstream.web import workers
@@ -54,6 +55,7 @@ class Device:
     def post(self, name, body=None, headers=()):
         answer = self.client.post(f"{self.path}/{name}", body, self.token, headers)
         assert answer.status == 202, answer.text
+        return answer
 
     def batch(self, first_s, stop_s):
         """Each foot in a block of its own, far longer than a message may be."""
@@ -182,3 +184,31 @@ def test_an_open_page_says_when_the_worker_hangs_and_when_it_is_back(client, tok
         finally:
             worker.process.send_signal(signal.SIGCONT)
         eventually(lambda: not text_of(browser, "#service"), "the notice to go")
+
+
+@needs_browser
+def test_yesterdays_late_upload_shows_with_its_counts_and_leaves_when_it_is_withdrawn(client, tokens):
+    secret = create_token(tokens, "clinician", "Ward 5", cohorts=[COHORT])[1]
+    today, yesterday = (Device(client, tokens, "late", START_US - days * DAY_US) for days in (0, 1))
+    for device in (today, yesterday):
+        upload = device.post("samples", device.batch(0, 30) | {"profile": {}}).json["upload"]
+        device.post("end")
+    eventually(lambda: client.get(today.path, secret).status == 200, "the subject in the archive")
+    with chromium() as browser:
+        browser.get(f"{client.url}/subjects/late")
+        browser.find_element(By.NAME, "token").send_keys(secret, "\n")
+        eventually(lambda: text_of(browser, "#summary"), "the page")
+
+        def shows(selector, *texts):
+            browser.execute_script("document.dispatchEvent(new Event('visibilitychange'))")  # Renews it.
+            return all(text in " ".join(text_of(browser, selector).split()) for text in texts)
+
+        counts = [f"{day} Jan 2026 6,000 6,000 0 0 0" for day in (4, 5)]
+        eventually(lambda: shows("#quality", *counts, "No gaps or faults"), "the counts of both days")
+        eventually(lambda: shows("#episodes .days", "4 Jan 2026", "5 Jan 2026"), "both days")
+        eventually(lambda: shows("#changes", "Samples came late"), "the recomputed span")
+        assert client.post(f"{today.path}/withdrawals", {"upload": upload}, secret).status == 202
+        eventually(lambda: shows("#quality", "6,000 refused: they were withdrawn"), "the withdrawal")
+        eventually(lambda: not shows("#episodes .days", "4 Jan 2026"), "the day to go")
+        assert shows("#changes", "Samples withdrawn", "By Ward 5")
+    assert [day["day"] for day in client.get(f"{today.path}/days", secret).json["items"]] == ["2026-01-05"]

@@ -2,7 +2,7 @@
 
 import base64
 from collections.abc import Callable
-from datetime import datetime
+from datetime import date, datetime
 from typing import Annotated, Generic, TypeVar
 
 import msgspec
@@ -20,9 +20,10 @@ Cursor = Annotated[str | None, doc("`next` of the page before")]
 DEFAULT_LIMIT = 1000
 
 
-class Page(Struct, Generic[_Item]):
+class Page(Struct, Generic[_Item], omit_defaults=True):
     items: list[_Item]
     next: Annotated[str | None, doc("Pass it as `cursor` for the next page. Null on the last")]
+    incomplete: Annotated[list[date], doc("UTC dates that may lack rows, because a file is damaged")] = []
 
 
 def page_of(items: list[_Item], limit: int, place: Callable[[_Item], tuple[datetime, str]]) -> Page[_Item]:

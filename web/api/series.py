@@ -16,13 +16,15 @@ from ...schemas.errors import InputError
 from ...schemas.instants import MAX_TIME_US, MIN_TIME_US, parse_instant, to_datetime
 from ...schemas.record import doc
 from ...schemas.results import TABLES, Result
-from ..queries.rows import RowQuery, chunks, take
+from ..queries.damage import incomplete_dates
+from ..queries.rows import RowQuery, chunks, take, utc_dates
 from ..queries.sql import REVISED, records
 from ..refusal import RefusalError
 from ..routing import Call, Route, json_response
 from .paging import DEFAULT_LIMIT, Cursor, Limit, Page, page_of, place_in
 
 _FILTERS = ("name", "signal", "side", "kind", "state", "mode", "site")
+_MAX_NAMED_DATES = 200  # Proxies refuse longer headers.
 _FORMULA_MARKS = ("=", "+", "-", "@")
 
 
@@ -82,10 +84,14 @@ def _routes(table: str, kind: type[Result]) -> tuple[Route, Route]:
         query: Any = call.query(paged)
         wanted = _selection(call, table, query)
         items = await asyncio.to_thread(lambda: records(take(call.backend.archive, wanted, query.limit + 1), kind))
-        return json_response(page_of(items, query.limit, lambda row: (getattr(row, kind.dated_by), row.id)))
+        page = page_of(items, query.limit, lambda row: (getattr(row, kind.dated_by), row.id))
+        page.incomplete = await asyncio.to_thread(incomplete_dates, call.backend.archive, wanted)
+        return json_response(page)
 
     async def as_csv(call: Call) -> web.StreamResponse:
-        parts = _csv_parts(chunks(call.backend.archive, _selection(call, table, call.query(whole))), kind)
+        archive, wanted = call.backend.archive, _selection(call, table, call.query(whole))
+        await asyncio.to_thread(archive.files, table, *utc_dates(wanted))  # Meets the files whose footer is damaged.
+        parts = _csv_parts(chunks(archive, wanted), kind)
         part = _csv([kind.__struct_fields__]) + await asyncio.to_thread(next, parts, b"")
         response = web.StreamResponse(
             headers={
@@ -93,10 +99,14 @@ def _routes(table: str, kind: type[Result]) -> tuple[Route, Route]:
                 "Content-Disposition": f'attachment; filename="{call.subject}-{table}.csv"',
             }
         )
+        if incomplete := await asyncio.to_thread(incomplete_dates, archive, wanted):
+            response.headers["Gaitstream-Incomplete"] = ",".join(map(str, incomplete[-_MAX_NAMED_DATES:]))
         await response.prepare(call.request)
         while part:
             await response.write(part)
             part = await asyncio.to_thread(next, parts, b"")
+        if set(await asyncio.to_thread(incomplete_dates, archive, wanted)) - set(incomplete):
+            raise RefusalError(503, "A file is damaged.")  # Too late for the header, so the download breaks off.
         return response
 
     revised = " Only the newest revisions are shown." if table in REVISED else ""

@@ -1,14 +1,15 @@
 """In a clinician's words: what became of the samples, the profile and its changes, and what was computed again."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from datetime import date, datetime, timedelta, tzinfo
 from typing import Any, NamedTuple
 
+from ...archive.damage import Damage
 from ...schemas.history import UNUSED_IN_WORDS, Intake, ProfileChange, Revision
 from ..queries.dossier import Dossier
 from ..queries.intake import is_troubled
-from .wording import moment, plain
+from .wording import long_date, moment, plain
 
 _N_DAYS_IN_VIEW = 7
 _KINDS = {"sent": "Profile sent", "correction": "Profile corrected", "withdrawal": "Samples withdrawn"}
@@ -19,6 +20,19 @@ _CAUSES = {
     "wrong_clock": "A device's clock was wrong.",
     "reprocess": "An operator asked for it.",
 }
+_CONTENTS = {
+    "days": "daily figures",
+    "weeks": "weekly figures",
+    "events": "foot contacts",
+    "bouts": "walks",
+    "intents": "activities",
+    "quality": "sensor findings",
+    "wear": "wear time",
+    "subjects": "baseline resets and last contact",
+    "intake": "counts of samples",
+    "revisions": "recomputations",
+}
+_MAX_NAMED_DAYS = 10
 _UNITS = {"m": "m", "kg": "kg", "mps": "m/s", "s": "s", "hz": "Hz", "n": "N", "deg": "°"}
 _NAMES = {"timezone": "time_zone", "mass_kg": "weight_kg"}
 _EVER = timedelta(days=50 * 365)  # A span that was given no end reaches further than this.
@@ -42,6 +56,7 @@ class Ledger(NamedTuple):
     in_view: list[IntakeLine]  # The last days, and every day on which something was not used.
     others: list[IntakeLine]
     has_unused: bool
+    damage: str  # Which days are incomplete, or may be.
     profile: str
     happenings: list[HistoryEntry]  # The newest first.
 
@@ -55,9 +70,20 @@ def ledger_of(dossier: Dossier) -> Ledger:
         in_view=in_view,
         others=[line for line in lines[_N_DAYS_IN_VIEW:] if not is_troubled(line.row)],
         has_unused=any(map(is_troubled, dossier.intake)),
+        damage=_damage(dossier.damage),
         profile=_in_words(dossier.profiles[-1].profile) if dossier.profiles else "",
         happenings=sorted(happenings, key=lambda happening: happening.time)[::-1],
     )
+
+
+def _damage(damage: Sequence[Damage]) -> str:
+    lost: dict[date, set[str]] = {}
+    for found in sorted(damage, key=lambda found: found.day, reverse=True):
+        lost.setdefault(found.day, set()).add(_CONTENTS.get(found.table, found.table))
+    named = [f"{long_date(day)} ({', '.join(sorted(kinds))})" for day, kinds in lost.items()]
+    more = f", and on {len(named) - _MAX_NAMED_DAYS} earlier days" if len(named) > _MAX_NAMED_DAYS else ""
+    verb = "are" if any(found.subjects for found in damage) else "may be"
+    return f"This person's results {verb} incomplete on {'; '.join(named[:_MAX_NAMED_DAYS])}{more}." if named else ""
 
 
 def _reasons(row: Intake) -> list[str]:

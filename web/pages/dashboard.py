@@ -14,7 +14,8 @@ from msgspec import Meta, Struct
 from ...schemas.channels import Setting
 from ...schemas.controls import MAX_NOTE
 from ..api.fleet import matching
-from ..queries.dossier import gather
+from ..queries.damage import damage_in
+from ..queries.dossier import gather, with_damage
 from ..queries.roster import Roster
 from ..queries.timeline import timelines_of
 from ..refusal import RefusalError
@@ -75,6 +76,7 @@ async def _fleet_page(call: Call) -> web.Response:
         groups=fleet.GROUPS,
         counts=Counter(group for person in found for group in fleet.groups_of(person)),
         rows=await asyncio.to_thread(fleet.rows_of, call.backend.roster, people, last_day),
+        damage=await asyncio.to_thread(damage_in, call.backend.archive),
         main_setting=fleet.main_setting,
         last_day=last_day,
         spark_days=fleet.SPARK_DAYS,
@@ -102,6 +104,7 @@ async def _subject_page(call: Call) -> web.Response:
         last = max([last, *(date.fromisoformat(found.day) for found in dossier.days[-1:])])
         day = min(max(query.day or last, first), last)
         (picture,) = pictures_of(dossier, timelines_of(call.backend.archive, record, day, day))
+        dossier = with_damage(call.backend.archive, dossier)
         steps = {"Day before": day - timedelta(days=1), "Day after": day + timedelta(days=1)}
         values |= {"picture": picture, "day_range": (first, last), "day_steps": steps}
         return _page(call, "subject.html", **values, **sections_of(dossier))

@@ -9,6 +9,7 @@ from typing import Literal, NamedTuple
 from ...schemas.channels import Setting
 from ...schemas.record import Origin
 from ...schemas.trends import Alert, AlertKind
+from ..queries.damage import damage_in, dates_by_subject
 from ..queries.roster import BriefDay, Person, Roster
 from .baselines import BASELINES, learning
 from .plots import Plot, date_axis, linear_axis
@@ -67,7 +68,10 @@ def rows_of(roster: Roster, people: list[Person], last: date) -> list[FleetLine]
     days: dict[tuple[str, Setting], list[BriefDay]] = defaultdict(list)
     for day in days_around(roster, people, last):
         days[day.subject, day.setting].append(day)
-    return [_row(person, days, _warnings(roster, person), last) for person in people]
+    damaged = dates_by_subject(damage_in(roster.archive))
+    return [
+        _row(person, days, _warnings(roster, person, len(damaged.get(person.subject, ()))), last) for person in people
+    ]
 
 
 def main_setting(person: Person) -> Setting:
@@ -87,13 +91,17 @@ def _learning(person: Person, days: dict[tuple[str, Setting], list[BriefDay]]) -
     return found
 
 
-def _warnings(roster: Roster, person: Person) -> list[str]:
-    if not any(record.revision for record in person.settings):
-        return ["Samples have arrived, but none has given a result yet."]
+def _warnings(roster: Roster, person: Person, n_damaged: int) -> list[str]:
+    found = []
     rows = [row for record in person.settings for row in roster.recent_intake(Origin(person.subject, record.setting))]
     reasons = {reason for row in rows for reason, count in json.loads(row.refusals).items() if count}
-    is_losing = reasons - _MEANT or any(row.bad_messages for row in rows)
-    return ["Some recent samples were refused."] if is_losing else []
+    if not any(record.revision for record in person.settings):
+        found.append("Samples have arrived, but none has given a result yet.")
+    elif reasons - _MEANT or any(row.bad_messages for row in rows):
+        found.append("Some recent samples were refused.")
+    if n_damaged:
+        found.append(f"{'One day is' if n_damaged == 1 else f'{n_damaged} days are'} incomplete: a file is damaged.")
+    return found
 
 
 def _row(

@@ -8,7 +8,7 @@ import jinja2
 
 from ...schemas.trends import Alert
 from ...schemas.versions import ENGINE_VERSION
-from ..queries.dossier import QUALITY_DAYS, Dossier, gather
+from ..queries.dossier import QUALITY_DAYS, Dossier, gather, with_damage
 from ..queries.roster import Person, Roster
 from ..queries.timeline import timelines_of
 from . import wording
@@ -66,6 +66,6 @@ def render_report(roster: Roster, person: Person, alerts: list[Alert], n_days: i
         first_day = max(dossier.first_day, dossier.last_day - timedelta(days=RECENT_DAYS - 1))
         pictures = pictures_of(dossier, timelines_of(roster.archive, dossier.record, first_day, dossier.last_day))
         more = {"walking": walking_of(dossier.strides), "pictures": [found for found in pictures if found.has_episodes]}
-        parts.append(sections_of(dossier) | more)
+        parts.append(sections_of(with_damage(roster.archive, dossier)) | more)
     styles = static_file("page.css") + static_file("plots.css")
     return render("report.html", person=person, parts=parts, styles=styles)

@@ -8,7 +8,6 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import pyarrow as pa
-import pyarrow.dataset
 
 from ...archive.listing import current_files
 from ...archive.parquet import Footer, arrow_schema, read_footer
@@ -59,9 +58,7 @@ def footer_of(archive: Archive, stamp: Stamp) -> Footer:
 def read_newest(
     archive: Archive, table: str, path: str, columns: list[str] | None = None, keys: list[str] | None = None
 ) -> pa.Table:
-    read_footer(archive.store.filesystem, path)  # Refuses a damaged or newer file by name.
-    file = pyarrow.dataset.dataset([path], arrow_schema(TABLES[table]), "parquet", archive.store.filesystem)
-    return newest(table, file.to_table(columns, use_threads=False), keys)
+    return newest(table, archive.read_file(table, path, columns), keys)
 
 
 class Digest:

@@ -8,11 +8,13 @@ from zoneinfo import ZoneInfo
 import msgspec
 import pyarrow as pa
 
+from ...archive.damage import Damage
 from ...archive.reader import Archive
 from ...schemas.history import Intake, ProfileChange, Revision
 from ...schemas.record import Origin
 from ...schemas.results import Indicator, Quality, Stride
 from ...schemas.trends import Alert, Day, Subject
+from .damage import damage_in
 from .intake import intake_of
 from .roster import Roster
 from .rows import RowQuery, chunks, take
@@ -48,6 +50,7 @@ class Dossier:
     is_healing: bool
     profiles: list[ProfileChange]  # All, the oldest first.
     revisions: list[Revision]  # The last ones of the period, the newest first.
+    damage: tuple[Damage, ...] = ()
 
     @property
     def has_results(self) -> bool:
@@ -93,6 +96,11 @@ def gather(
         profiles=[row for row in profiles if row.setting == record.setting],
         revisions=_revisions(archive, record, datetime.combine(first_day, time(), zone)),
     )
+
+
+def with_damage(archive: Archive, dossier: Dossier) -> Dossier:
+    """Call it after a page's last read, since reading is what finds it."""
+    return replace(dossier, damage=tuple(one for one in damage_in(archive) if one.concerns(dossier.record.subject)))
 
 
 def _revisions(archive: Archive, record: Subject, since: datetime) -> list[Revision]:

@@ -11,11 +11,13 @@ import pyarrow.compute
 from msgspec import Struct
 from msgspec.structs import replace
 
+from ...archive.damage import Damage
 from ...archive.reader import Archive
 from ...schemas.channels import Setting
 from ...schemas.history import ProfileChange
 from ...schemas.record import Origin, doc
 from ...schemas.trends import SIMULATED, Alert, AlertKind, Subject
+from .damage import damage_in
 from .diaries import Diaries
 from .digest import Digest
 from .intake import Arrivals, BriefIntake, last_seen
@@ -139,7 +141,7 @@ class Roster:
             subjects = self._recorded()
             census = _Census(subjects, self.profiles.refresh(), self._arrivals.rows(subjects))
             if any(now is not before for now, before in zip(census, self._census[0], strict=True)):
-                self._census = census, _records_of(census)
+                self._census = census, _records_of(census, damage_in(self.archive))
             return self._census[1]
 
     def _recorded(self) -> dict[str, list[Subject]]:
@@ -155,9 +157,10 @@ def _by_origin(rows: Iterable[Subject]) -> dict[Origin, Subject]:
     return {Origin(row.subject, row.setting): row for row in rows}
 
 
-def _records_of(census: _Census) -> dict[str, list[Subject]]:
+def _records_of(census: _Census, damage: list[Damage]) -> dict[str, list[Subject]]:
     """The rows of `subjects`, brought up to date by `intake` and `profiles`, which do not wait for results."""
     known = _by_origin(row for rows in census.subjects.values() for row in rows)
+    lost_profiles = [one for one in damage if one.table == "profiles"]
     found = defaultdict(list)
     # A correction goes to both settings, and must not make one appear that never had a message.
     heard = {origin for origin, rows in census.arrivals.items() if any(row.arrived or row.bad_messages for row in rows)}
@@ -166,7 +169,9 @@ def _records_of(census: _Census) -> dict[str, list[Subject]]:
         record = known.get(origin) or _stand_in(origin, arrivals[-1])
         seen = last_seen(record, arrivals)
         record = replace(record, time=seen, last_seen=seen, first_seen=min(seen, record.first_seen))
-        if row := in_force(census.profiles.get(origin.subject, [])).get(origin.setting):
+        # Where the newest profile may be lost, an older one must not give the subject back to an earlier cohort.
+        row = in_force(census.profiles.get(origin.subject, [])).get(origin.setting)
+        if row and not any(one.concerns(origin.subject) and one.day >= row.time.date() for one in lost_profiles):
             cohort, zone = (profile := profile_of(row)).cohort, profile.timezone or "UTC"
             record = replace(record, cohort=cohort, simulated=(cohort or "").startswith(SIMULATED))
             record = record if record.revision else replace(record, timezone=zone)

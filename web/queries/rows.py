@@ -3,12 +3,11 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from datetime import UTC, date, datetime, timedelta
-from functools import partial
 
 import pyarrow as pa
 
 from ...archive.parquet import arrow_schema
-from ...archive.reader import Archive, retrying
+from ...archive.reader import Archive
 from ...schemas.results import TABLES
 from .digest import dates_of
 from .sql import REVISED, newest, select
@@ -29,10 +28,15 @@ class RowQuery:
     columns: list[str] | None = None
 
 
+def utc_dates(wanted: RowQuery) -> tuple[date | None, date | None]:
+    """The first and the last that can hold its rows."""
+    first = max((_utc_date(time) for time in (wanted.start, wanted.after and wanted.after[0]) if time), default=None)
+    return first, _utc_date(wanted.end) if wanted.end else None
+
+
 def chunks(archive: Archive, wanted: RowQuery, *, backwards: bool = False) -> Iterator[pa.Table]:
     """Tables that are not empty. No more than a date of a large table is in memory at once."""
-    first = max((_utc_date(time) for time in (wanted.start, wanted.after and wanted.after[0]) if time), default=None)
-    last = _utc_date(wanted.end) if wanted.end else None
+    first, last = utc_dates(wanted)
     dates = [day for day in dates_of(archive, wanted.table) if (first or day) <= day <= (last or day)]
     spans: list[tuple[date | None, date | None]] = [(day, day) for day in dates]
     if dates and wanted.table in ("days", "weeks"):
@@ -41,7 +45,7 @@ def chunks(archive: Archive, wanted: RowQuery, *, backwards: bool = False) -> It
         spans = [(None, None)]  # These are dated by each revision's own time.
     clauses, parameters = _clauses(wanted, backwards)
     for span in reversed(spans) if backwards else spans:
-        if len(rows := retrying(partial(_read, archive, wanted, *span))):
+        if len(rows := archive.read(wanted.table, *span, wanted.subject, wanted.columns)):
             rows = select(newest(wanted.table, rows), clauses, *parameters)
         if len(rows):
             yield rows
@@ -55,12 +59,6 @@ def take(archive: Archive, wanted: RowQuery, limit: int, *, backwards: bool = Fa
         if sum(map(len, found)) >= limit:
             break
     return pa.concat_tables(found).slice(0, limit)
-
-
-def _read(archive: Archive, wanted: RowQuery, first: date | None, last: date | None) -> pa.Table:
-    # Threads hide S3's delay. On a local disk they cost more than they save, with a subject's few rows.
-    files = archive.dataset(wanted.table, first, last, wanted.subject)
-    return files.to_table(wanted.columns, use_threads=not archive.store.is_local)
 
 
 def _utc_date(time: datetime) -> date:
