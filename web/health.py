@@ -34,7 +34,8 @@ async def metrics(call: Call) -> web.Response:
     with suppress(OSError):  # The last figures stay while the archive does not answer.
         damage = await asyncio.wait_for(asyncio.to_thread(damage_in, call.backend.archive), _ARCHIVE_PATIENCE_S)
         (gauge := call.backend.traffic.incomplete_days).clear()
-        for subject, dates in ({None: set()} | dates_by_subject(damage)).items():
+        gauge.labels("").set(0)
+        for subject, dates in dates_by_subject(damage).items():
             gauge.labels(subject or "").set(len(dates))
     body = text.encode() + generate_latest(call.backend.traffic.registry)
     return web.Response(body=body, headers={"Content-Type": CONTENT_TYPE_LATEST})

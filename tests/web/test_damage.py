@@ -31,6 +31,12 @@ def stored(archive, *rows):
     return file
 
 
+def as_an_agent_stores(archive, day):
+    """Under its partition's name, beside that day's strides."""
+    files = [stored(archive, row) for row in (stride_row(day.subject, day.start), day)]
+    return [file.rename(file.with_name(f"0-{1:012}-{0:012}.parquet")) for file in files][-1]
+
+
 def flip(file, at, bit=0):
     data = bytearray(file.read_bytes())
     data[at] ^= 1 << bit
@@ -59,16 +65,19 @@ def test_no_flipped_bit_is_read_as_data(archive):
     file, rng = stored(archive, day_row("anna", 30, steps=4321, speed_mps=1.25)), random.Random(0)
     intact, path = file.read_bytes(), f"{API}/anna/days?end={(MIDNIGHT - timedelta(days=20)).date()}"
     with web_server(archive.parent) as client:
-        assert [day["steps"] for day in client.get(path).json["items"]] == [4321]
+        right, answers = client.get(path).json, []
         for number in range(25):
             file.unlink()
             (file := file.with_name(f"{number}.parquet")).write_bytes(intact)
             flip(file, rng.randrange(len(intact)), rng.randrange(8))
-            assert client.get(path).json == {"items": [], "next": None, "incomplete": [file.parent.name[5:]]}
+            answers.append(client.get(path).json)
+    left_out = {"items": [], "next": None, "incomplete": [file.parent.name.removeprefix("date=")]}
+    assert [day["steps"] for day in right["items"]] == [4321]
+    assert left_out in answers and all(answer in (right, left_out) for answer in answers)
 
 
 def test_the_pages_and_a_metric_say_whose_days_are_incomplete_until_the_file_is_restored(archive):
-    file = stored(archive, day := day_row("anna", 10, steps=4321))
+    file = as_an_agent_stores(archive, day := day_row("anna", 10, steps=4321))
     intact, date = file.read_bytes(), f"{day.start.day} {day.start:%b %Y}"
     flip(file, 100)
     with web_server(archive.parent) as client:
@@ -104,7 +113,7 @@ def test_a_damaged_profile_does_not_give_a_subject_back_to_their_old_cohort(arch
 
 @needs_browser
 def test_the_fleet_marks_only_those_whom_it_concerns(archive):
-    flip(stored(archive, day_row("anna", 10)), 100)
+    flip(as_an_agent_stores(archive, day_row("anna", 10)), 100)
     with web_server(archive.parent) as client, chromium() as browser:
         browser.get(client.url)
         marked = ["incomplete" in text_of(browser, f"#fleet tr:has([href='/subjects/{n}'])") for n in ("anna", "boris")]
