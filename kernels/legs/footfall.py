@@ -24,6 +24,7 @@ _MIN_PEAK_SPEED_MPS = 0.4  # That length in a swing of 0.5 s.
 _MIN_TILT_RAD = math.radians(3)  # Even a shuffle lifts the heel. A foot that slides, or rides in a car, does not.
 _MIN_SHUFFLE_M, _MIN_SHUFFLE_MPS = 0.02, 0.2  # Less is a foot that rocks or twists where it stands.
 _MIN_SHUFFLE_TILT_RAD = math.radians(8)  # The heel is some 3 cm up.
+_MIN_FREE_MPS = 0.3  # A foot that bears weight is not moved this fast.
 _MIN_STAMP_MPS2 = 6.0  # Change in 10 ms. Only a foot that has been off the ground comes down this hard.
 _MIN_LIFTED_TILT_RAD = math.radians(15)
 _MIN_STANCE = GRID_HZ // 4  # Sooner after a contact, a small movement is the rest of that landing.
@@ -128,7 +129,8 @@ def _events(h: Record, first: int, rates: Floats, speeds: Floats, fastest: int) 
         return toe_off, impact - _IMPACT_DELAY if strike + _IMPACT_DELAY < impact < slap else strike
     if not math.isnan(impact):
         return toe_off, impact
-    return toe_off, passage(speeds, braking, n, _CREEPING_SHARE * speeds[fastest]) if math.isnan(touch) else touch
+    crept = min(passage(speeds, braking, n, _CREEPING_SHARE * speeds[fastest]), stopped + _HOVER)
+    return toe_off, crept if math.isnan(touch) else touch
 
 
 @inner
@@ -147,8 +149,10 @@ def _is_step(travel: Travel, peak_mps: float, tilt_rad: float, jolt_mps2: float,
     is_turn = abs(travel.turn_deg) > MIN_TURN_DEG
     if is_walking and is_turn and tilt_rad >= (_MIN_TILT_RAD if is_moving else _MIN_SHUFFLE_TILT_RAD):
         return True
-    has_left = tilt_rad >= _MIN_SHUFFLE_TILT_RAD or (jolt_mps2 >= _MIN_STAMP_MPS2 and tilt_rad >= _MIN_TILT_RAD / 2)
-    least_m = _MIN_SHUFFLE_M if is_walking else _MIN_LENGTH_M / 2
+    is_stamp = jolt_mps2 >= _MIN_STAMP_MPS2 and tilt_rad >= _MIN_TILT_RAD / 2
+    has_left = is_stamp or tilt_rad >= (_MIN_TILT_RAD if peak_mps >= _MIN_FREE_MPS else _MIN_SHUFFLE_TILT_RAD)
+    is_plain = is_stamp and peak_mps >= _MIN_PEAK_SPEED_MPS
+    least_m = _MIN_SHUFFLE_M if is_walking or is_plain else _MIN_LENGTH_M / 2
     return is_moving and has_left and travel.length_m >= least_m and stance >= _MIN_STANCE
 
 
