@@ -69,7 +69,7 @@ class Walk(Struct):
         before_us = self.settled_us - MAX_STRIDE_US - MAX_BREAK_US - BRIDGE_US
         self.fusion.forget(before_us)
         self.intents.forget(before_us)
-        self.episodes.freezes.forget(before_us)
+        self.episodes.forget(before_us)
         for sensor in self.sensors.values():
             sensor.forget(before_us)
         return out
@@ -80,6 +80,7 @@ class Walk(Struct):
         out = self._detect(nothing, timeline, model, self.health.pause(self.origin, nothing), _FOREVER_US)
         out += self.episodes.pause(self.origin, nothing)
         out += self._assemble(timeline, profile, timeline.cell * CELL_US)
+        out += self.episodes.settle(self.origin, _FOREVER_US, timeline.cell * CELL_US)
         out += self._close_bout()
         self.fusion = Fusion()
         self.intents.pause()
@@ -136,6 +137,7 @@ class Walk(Struct):
             if closing.kind == "initial_contact":
                 out += self._stride_ending_at(closing, timeline, profile)
         self.settled_us = max(self.settled_us, until_us)
+        out += self.episodes.settle(self.origin, self.settled_us, timeline.cell * CELL_US)
         if self.bout and self.bout.is_over(self.settled_us):
             out += self._close_bout()
         return out
@@ -151,12 +153,13 @@ class Walk(Struct):
         mode = self.intents.mode_of(opening, closing)
         if not (stride := measure_stride(self.origin, opening, closing, self.fusion.accepted, bridged_us, mode)):
             return []
-        if self.episodes.freezes.overlap(start_us, end_us):
+        if self.episodes.is_frozen(start_us, end_us):
             stride = replace(stride, frozen=True)
 
         view = StrideView(stride, start_us, end_us, self.fusion.accepted, timeline, profile)
         mechanics = self.lab.measure(view)
         out: list[Result | IndicatorInput] = [mechanics.stride, *self._records(mechanics.findings)]
+        out += self.episodes.add_stride(self.origin, mechanics.stride, start_us, end_us, timeline.cell * CELL_US)
         if self.bout and (start_us - self.bout.end_us > MAX_BREAK_US or self._is_broken(self.bout.end_us, end_us)):
             out += self._close_bout()
         if not self._is_broken(start_us, end_us):
@@ -178,7 +181,7 @@ class Walk(Struct):
 
     def _is_broken(self, start_us: int, end_us: int) -> bool:
         """Whether something lies between these times that no bout spans."""
-        return self.episodes.freezes.overlap(start_us, end_us) or self._legs_change(start_us, end_us)
+        return self.episodes.is_frozen(start_us, end_us) or self._legs_change(start_us, end_us)
 
     def _legs_change(self, start_us: int, end_us: int) -> bool:
         """Whether a leg lost its last sensor, or got its first, in (start_us, end_us]."""

@@ -14,12 +14,14 @@ from ....kernels.grid import CELL_US, GRID_HZ
 from ....schemas.episodes import Episode
 from ....schemas.instants import SECOND_US, to_datetime
 from ....schemas.record import Origin
+from ....schemas.results import Stride
 from ..timing.frames import Frames
 from ..timing.limits import DROPOUT_US
 from ..timing.timeline import Timeline
 from .falls import FALL_NETWORKS, Falls
 from .freezes import FREEZE_PLACES, Freezes
 from .rises import RISE_SITE, Rises
+from .stride_turns import StrideTurns
 from .turns import TURN_SITES, Turns
 from .watched import Happening, Watched
 
@@ -38,6 +40,7 @@ class Episodes(Struct):
     falls: Falls = field(default_factory=Falls)
     rises: Rises = field(default_factory=Rises)
     turns: Turns = field(default_factory=Turns)
+    stride_turns: StrideTurns = field(default_factory=StrideTurns)
 
     def advance(
         self, origin: Origin, frames: Frames, timeline: Timeline, suspect: Mapping[str, NDArray[np.bool_]]
@@ -55,6 +58,24 @@ class Episodes(Struct):
         self.sensors, self.freezes.witnesses = {}, {}
         return [_record(origin, one, nothing.start * CELL_US) for one in found]
 
+    def is_frozen(self, start_us: int, end_us: int) -> bool:
+        """At any time in between. That is final once the frames are `FREEZE_LATENCY_US` past the end."""
+        return _overlap(self.freezes.spans, start_us, end_us)
+
+    def add_stride(self, origin: Origin, stride: Stride, start_us: int, end_us: int, now_us: int) -> list[Episode]:
+        if stride.source not in FREEZE_PLACES or _overlap(self.turns.watched, start_us, end_us):
+            return []
+        return _of_strides(origin, self.stride_turns.add(stride, start_us, end_us), now_us)
+
+    def settle(self, origin: Origin, until_us: int, now_us: int) -> list[Episode]:
+        """No more strides end by `until_us`."""
+        return _of_strides(origin, self.stride_turns.settle(until_us), now_us) if self.stride_turns.turn else []
+
+    def forget(self, before_us: int) -> None:
+        for spans in (self.freezes.spans, self.turns.watched):
+            while spans and spans[0][1] < before_us:
+                del spans[0]
+
     def _find(self, frames: Frames, suspect: Mapping[str, NDArray[np.bool_]]) -> list[Happening]:
         stirrings = []
         for sensor in self.sensors.values():
@@ -65,6 +86,14 @@ class Episodes(Struct):
         beats = range(frames.start // _BEAT_CELLS + 1, frames.stop // _BEAT_CELLS + 1)
         found = self.freezes.advance(stirrings, beats) + self.falls.advance(stirrings)
         return sorted(found + self.rises.advance(stirrings, beats) + self.turns.advance(stirrings, beats))
+
+
+def _overlap(spans: list[tuple[int, int]], start_us: int, end_us: int) -> bool:
+    return bool(spans) and any(first_us < end_us and start_us < stop_us for first_us, stop_us in spans)
+
+
+def _of_strides(origin: Origin, turns: list[Happening], now_us: int) -> list[Episode]:
+    return [_record(origin, turn, min(turn.beat * BEAT_US, now_us)) for turn in turns]
 
 
 def _needed_us(happening: Happening, timeline: Timeline) -> int:

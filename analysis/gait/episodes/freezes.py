@@ -55,13 +55,6 @@ class Freezes(Struct):
     def is_waiting(self) -> bool:
         return self.site is not None
 
-    def overlap(self, start_us: int, end_us: int) -> bool:
-        return any(first_us < end_us and start_us < stop_us for first_us, stop_us in self.spans)
-
-    def forget(self, before_us: int) -> None:
-        while self.spans and self.spans[0][1] < before_us:
-            del self.spans[0]
-
     def advance(self, stirrings: list[Stirring], beats: range) -> list[Happening]:
         heard: dict[int, list[Evidence]] = defaultdict(list)
         for stirring in stirrings:

@@ -9,7 +9,7 @@ from .watched import Happening, Stirring
 TURN_SITES = ("lower_back", "chest")
 _TURNING_DPS = 10.0  # Of the trend. A bend in the path stays under it, as does what is left of a gyroscope's offset.
 _MIN_TREND_DPS = 15.0  # Reached at least once.
-_MIN_ANGLE_DEG = 45.0
+MIN_TURN_DEG = 45.0
 _HESITATION_BEATS = 2  # A halt of up to half a second does not end a turn.
 _LONGEST_BEATS = round(30 / BEAT_S)  # A longer one comes as several.
 
@@ -27,6 +27,7 @@ class OpenTurn(Struct):
 
 class Turns(Struct):
     turn: OpenTurn | None = None
+    watched: list[tuple[int, int]] = []  # Recent time in which a gyroscope on the trunk moved, as [start_us, end_us).
 
     @property
     def is_waiting(self) -> bool:
@@ -41,6 +42,8 @@ class Turns(Struct):
         out: list[Happening] = []
         for beat in beats if rates or self.turn else ():
             site, mean_dps, trend_dps, peak_dps = rates.get(beat, ("", 0.0, 0.0, 0.0))
+            if site:
+                self._note(beat)
             sign = (trend_dps > _TURNING_DPS) - (trend_dps < -_TURNING_DPS)
             if (turn := self.turn) and (
                 sign == -turn.sign
@@ -58,9 +61,15 @@ class Turns(Struct):
                 self.turn.hesitating_deg += self.turn.sign * mean_dps * BEAT_S
         return out
 
+    def _note(self, beat: int) -> None:
+        start_us, end_us = (beat - TURN_LAG_BEATS - 1) * BEAT_US, (beat - TURN_LAG_BEATS) * BEAT_US
+        if self.watched and self.watched[-1][1] == start_us:
+            start_us = self.watched.pop()[0]
+        self.watched.append((start_us, end_us))
+
 
 def _finished(turn: OpenTurn, beat: int) -> list[Happening]:
-    if turn.angle_deg < _MIN_ANGLE_DEG or turn.trend_dps < _MIN_TREND_DPS:
+    if turn.angle_deg < MIN_TURN_DEG or turn.trend_dps < _MIN_TREND_DPS:
         return []
     start_us, end_us = (turn.first_beat - TURN_LAG_BEATS - 1) * BEAT_US, (turn.last_beat - TURN_LAG_BEATS) * BEAT_US
     return [Happening(beat, "turn", turn.site, start_us, end_us, False, turn.sign * turn.angle_deg, turn.peak_dps)]
