@@ -5,7 +5,7 @@ from typing import get_args
 from msgspec import Struct, field
 from msgspec.structs import replace
 
-from ...kernels.grid import CELL_US
+from ...kernels.grid import CELL_US, GRID_HZ
 from ...schemas.channels import Side
 from ...schemas.cycles import Cycle, IndicatorInput
 from ...schemas.findings import Finding
@@ -33,6 +33,7 @@ from .timing.limits import BRIDGE_US
 from .timing.timeline import Timeline
 
 _FOREVER_US = 2**62
+_TIDYING_CELLS = 4 * GRID_HZ  # What is no longer needed is dropped this often.
 
 
 class Walk(Struct):
@@ -65,13 +66,8 @@ class Walk(Struct):
         out = self._detect(frames, timeline, model, checked, now_us)
         out += self.episodes.advance(self.origin, frames, timeline, checked.suspect)
         out += self._assemble(timeline, profile, now_us - self._settling_us())
-        # The longest look back is from a stride's end to the end of the bout that it may continue.
-        before_us = self.settled_us - MAX_STRIDE_US - MAX_BREAK_US - BRIDGE_US
-        self.fusion.forget(before_us)
-        self.intents.forget(before_us)
-        self.episodes.forget(before_us)
-        for sensor in self.sensors.values():
-            sensor.forget(before_us)
+        if start // _TIDYING_CELLS != stop // _TIDYING_CELLS:
+            self._forget()
         return out
 
     def pause(self, timeline: Timeline, profile: Profile, model: Model | None) -> list[Result | IndicatorInput]:
@@ -88,11 +84,21 @@ class Walk(Struct):
             sensor.pause()
         return out
 
+    def _forget(self) -> None:
+        # The longest look back is from a stride's end to the end of the bout that it may continue.
+        before_us = self.settled_us - MAX_STRIDE_US - MAX_BREAK_US - BRIDGE_US
+        self.fusion.forget(before_us)
+        self.intents.forget(before_us)
+        self.episodes.forget(before_us)
+        for sensor in self.sensors.values():
+            sensor.forget(before_us)
+
     def _settling_us(self) -> int:
         """After this long, every sighting of an event has been made and decided, and it is known what was frozen."""
         latency_us = 0
         for sensor in self.sensors.values():
-            latency_us = max(latency_us, sensor.detector.longest_latency_us)
+            if (own_us := sensor.detector.longest_latency_us) > latency_us:
+                latency_us = own_us
         return max(latency_us + 2 * SAME_EVENT_US, FREEZE_LATENCY_US if self.episodes.sensors else 0)
 
     def _detect(
@@ -105,14 +111,18 @@ class Walk(Struct):
         swings: list[Swing] = []
         # Every sensor advances before any sighting is offered, since fusion asks which of them had data.
         for sensor, (footfalls, findings) in [(sensor, sensor.advance(frames)) for sensor in sensors]:
-            out += self._records(findings)
+            if findings:
+                out += self._records(findings)
+            if not footfalls:
+                continue
             checked.withhold_motion(footfalls)
             for footfall in footfalls:
                 self.fusion.offer(footfall, sensor, sensors)
             if isinstance(sensor.detector, LegDetector):
                 swings += [swing for swing in sensor.detector.take_swings() if not _is_suspect(swing.contact, checked)]
-        events = self.fusion.decide(now_us, sensors)
-        out += [self._event(event.footfall) for event in events]
+        events = self.fusion.decide(now_us, sensors) if self.fusion.waiting else []
+        for event in events:
+            out.append(self._event(event.footfall))
         out += self.intents.advance(self.origin, model, frames, timeline, sensors, swings, events)
         return out
 
@@ -133,7 +143,7 @@ class Walk(Struct):
 
     def _assemble(self, timeline: Timeline, profile: Profile, until_us: int) -> list[Result | IndicatorInput]:
         out: list[Result | IndicatorInput] = []
-        for closing in between(self.fusion.accepted, self.settled_us + 1, until_us):
+        for closing in between(self.fusion.accepted, self.settled_us + 1, until_us) if self.fusion.accepted else ():
             if closing.kind == "initial_contact":
                 out += self._stride_ending_at(closing, timeline, profile)
         self.settled_us = max(self.settled_us, until_us)

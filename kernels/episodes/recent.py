@@ -34,11 +34,12 @@ _SUM, _BIAS, _BEATS_LEFT, _NEXT_CELL, N_SLOTS = 0, 6, 9, 10, 11
 @kernel
 def take_in(
     state: Floats, history: Rows40, acc: Floats, gyro: Floats, start: int, waking_beats: int
-) -> tuple[Rows40, Ints]:
+) -> tuple[Rows40, Ints] | None:
     """Add the cells from `start` on. Returns `history` with the new rows after it, and where each waking beat ends.
 
     The first new row is number `start // ROW_CELLS` since the epoch. A beat is waking if the sensor moved in it, or in
-    one of the `waking_beats` before it. The gyroscope's offset is taken off.
+    one of the `waking_beats` before it. The gyroscope's offset is taken off. Without a waking beat it returns None,
+    since handing arrays back to Python takes longer than the rest.
     """
     n_old, first_row = len(history), start // ROW_CELLS
     rows = np.empty((n_old + (start + len(acc)) // ROW_CELLS - first_row, 6), np.float32)
@@ -70,6 +71,8 @@ def take_in(
                 for axis in range(3):
                     state[_BIAS + axis] += _BIAS_GAIN * rows[row, 3 + axis]
     _copy(rows[len(rows) - n_old :].ravel(), history.ravel())
+    if not n_ends:
+        return None
     return rows, ends[:n_ends]
 
 

@@ -88,13 +88,19 @@ RECIPES = {
     "freeze_leg": Recipe(
         acc_freeze_examples,
         "shank|foot",
-        {_TURNS: (0.25, 0.1), _DAPHNET: (1, 1.3), _WALKS: (0.15, 0.4), _SIMULATED: (0.15, 0), **_without(_LEGS, 0.3)},
+        {
+            _TURNS: (0.25, 0.1),
+            _DAPHNET: (1, 1.3),
+            _WALKS: (0.15, 0.4),
+            _SIMULATED: (0.25, 0.03),
+            **_without(_LEGS, 0.3),
+        },
         *(3, 16, 5e-3),
     ),
     "freeze_leg_gyro": Recipe(
         gyro_freeze_examples,
         "shank|foot",
-        {_TURNS: (1, 1), _WALKS: (0.15, 0.3), _SIMULATED: (0.15, 0), _SPLICED: (0.3, 0.5), **_without(_LEGS, 0.4)},
+        {_TURNS: (1, 1), _WALKS: (0.15, 0.3), _SIMULATED: (0.6, 0.08), _SPLICED: (0.3, 0.5), **_without(_LEGS, 0.4)},
         3,
         16,
         3e-3,
@@ -103,7 +109,7 @@ RECIPES = {
         acc_freeze_examples,
         "lower_back",
         {_DAPHNET: (1, 1), _WALKS: (0.2, 0.2), "daily/waist_falls": (2, 0), "daily/body_falls": (0.5, 0)}
-        | _without(f"{_BACKS} {_SIMULATED}", 0.3),
+        | {_SIMULATED: (0.4, 0.08), **_without(_BACKS, 0.3)},
         *(5, 16, 3e-3),
     ),
     "fall_back": Recipe(

@@ -12,13 +12,13 @@ from scipy.spatial.transform import Rotation
 
 from gaitstream.kernels.episodes.recent import N_SLOTS, ROW_HZ, take_in
 from gaitstream.kernels.grid import GRID_HZ, resample
-from gaitstream.streams.simulator import Simulation, Walker
+from gaitstream.streams.simulator import Freezing, Simulation, Walker
 
 HISTORY_S = 8
 N_FOLDS = 3
 _TO_SI = {"g": 9.80665, "m/s2": 1.0, "deg/s": np.pi / 180, "rad/s": 1.0}
 _BRIDGE_US = 500_000
-_N_SIMULATED = 36
+_N_SIMULATED = 60
 _TREMBLING_MPS2 = 0.5  # With less, a freeze in the course of a walk cannot be told from a stop.
 _FOLDS = {"turning_07": 0}
 
@@ -81,7 +81,7 @@ class Worn(NamedTuple):
             for part in np.hsplit(self.values, 2)
         )
         history = np.full((HISTORY_S * ROW_HZ, 6), np.nan, np.float32)
-        return take_in(np.zeros(N_SLOTS), history, acc, gyro, 0, waking_beats)
+        return take_in(np.zeros(N_SLOTS), history, acc, gyro, 0, waking_beats) or (history, np.empty(0, np.int64))
 
 
 def time_of(rows: np.ndarray) -> np.ndarray:
@@ -118,14 +118,18 @@ def sensors(folder: Path, sites: str) -> Iterator[Worn]:
 
 
 def simulated(sites: str) -> Iterator[Worn]:
-    """Walkers who never freeze, from shuffling to brisk, with turns and sudden stops. Few recordings have the like."""
+    """From shuffling to brisk, with turns and sudden stops, which few recordings have. One in five trembles."""
     rng = np.random.default_rng(0)
     for seed in range(_N_SIMULATED):
         walker = Walker(seed=seed, stride_time_s=rng.uniform(0.8, 1.7), stride_length_m=rng.uniform(0.35, 1.7))
-        bout_s, turn_every = rng.uniform(8, 30), int(rng.integers(6, 20))
-        rows = Simulation(walker, sites.split("|"), duration_s=60, bout_s=bout_s, turn_every=turn_every).rows()
+        bout_s, turn_every = rng.uniform(8, 30), int(rng.integers(5, 14))
+        freezing = None if seed % 5 else Freezing(after_s=rng.uniform(6, 12), duration_s=rng.uniform(3, 8))
+        course = {"bout_s": None if freezing else bout_s, "turn_every": turn_every, "freezing": freezing}
+        simulation = Simulation(walker, sites.split("|"), duration_s=50, **course)
+        rows, labels = simulation.rows(), [Label(0, 50, "walk")]
+        labels += [Label(*span_s, "freeze") for span_s in simulation.freezes()]
         for site, values in _by_site(dict(zip(rows.channels, rows.values.T, strict=True)), sites).items():
-            yield Worn(f"walker_{seed}", f"walker_{seed}", site, rows.times_us / 1e6, values, [])
+            yield Worn(f"walker_{seed}", f"walker_{seed}", site, rows.times_us / 1e6, values, labels)
 
 
 def spliced(turners: Iterator[Worn], walkers: list[Worn]) -> Iterator[Worn]:

@@ -49,10 +49,10 @@ class Watched(Struct):
 
     def advance(self, frames: Frames, suspect: NDArray[np.bool_] | None) -> Stirring | None:
         """None if it lay still. `suspect` has the cells in which an axis seemed stuck: nothing is decided in those."""
-        acc, gyro = frames.get(f"{self.site}.acc", 3), frames.get(f"{self.site}.gyro", 3)
-        rows, ends = take_in(self.state, self.history, acc, gyro, frames.start, self.waking_beats)
-        if not len(ends):
+        acc, gyro = frames.get(self.site + ".acc", 3), frames.get(self.site + ".gyro", 3)
+        if (found := take_in(self.state, self.history, acc, gyro, frames.start, self.waking_beats)) is None:
             return None
+        rows, ends = found
         first_row = frames.start // ROW_CELLS - len(self.history)
         if suspect is not None:
             ends = ends[~suspect[(first_row + ends) * ROW_CELLS - 1 - frames.start]]
