@@ -69,8 +69,9 @@ def freeze_features(
         n_skipped = beat - int(state[_LAST_BEAT]) - 1
         if n_skipped or not state[_UP] ** 2 + state[_UP + 1] ** 2 + state[_UP + 2] ** 2:
             state[:] = 0.0
+            resting = end - BEAT_ROWS - has_acc(rows, end - BEAT_ROWS - 1)
             for axis in range(3):
-                state[_REST + axis] = state[_UP + axis] = rows[end - BEAT_ROWS, axis]
+                state[_REST + axis] = state[_UP + axis] = rows[resting, axis]
         for back in range(min(abs(n_skipped), len(energies)) + 1):
             energies[(beat - back) % len(energies)] = 0.0
         state[_LAST_BEAT] = beat

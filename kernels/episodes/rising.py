@@ -39,7 +39,8 @@ _MAX_SEATED_MPS2 = 0.7  # The roughness of the seated side, and of the transitio
 _MAX_MOVING_MPS2 = 4.5
 _SEATED_BINS, _MOVING_BINS = (6, 20), (18, 30)
 _REST_BINS = 4  # Half a second of rest on the seated side will do, as in a test of repeated rising.
-_LEAN_EDGE = 0.15  # The share of its full angle at which the lean begins and ends.
+_SLOW_WIDTH_S = 0.4  # A slower transition is timed from the postures at the ends of the window.
+_LEAN_EDGE = 0.1  # The share of its full angle at which the lean begins and ends.
 
 # The columns of a result. Times are in seconds from the middle, which is `RISE_REACH` rows before the beat's end.
 END_ROW, RISE_M, STRENGTH, START_S, END_S = range(5)
@@ -61,6 +62,9 @@ def transitions(rows: Rows40, ends: Ints) -> Floats:
             continue
         rise_m, width_s, strength = _fit(sizes, ups)
         if _MIN_RISE_M < abs(rise_m) < _MAX_RISE_M and _sits(ups, roughness, rise_m > 0, may_be_a_bend):
+            if width_s > _SLOW_WIDTH_S:
+                set_mean(ups, _N_BINS, ups, 0, _REST_BINS)
+                set_mean(ups, _N_BINS + 1, ups, _N_BINS - _REST_BINS, _N_BINS)
             half_s = 2 * math.sqrt(width_s**2 - _BLUR_S**2)
             found[n, END_ROW], found[n, RISE_M], found[n, STRENGTH] = end, rise_m, strength
             found[n, START_S] = max(min(_lean_edge_s(ups, deepest, -1), -half_s), (first - RISE_REACH) / ROW_HZ)
@@ -159,7 +163,7 @@ def _lean_edge_s(ups: Floats, deepest: int, direction: int) -> float:
     posture, at = _N_BINS + (direction > 0), deepest
     last_deg = angle_deg(ups, at, posture)
     edge_deg = _LEAN_EDGE * max(last_deg, _MIN_LEAN_DEG)
-    while _BEFORE[0] < at < _AFTER[1] - 1 and last_deg > edge_deg:
+    while 0 < at < _N_BINS - 1 and last_deg > edge_deg:
         next_deg = angle_deg(ups, at + direction, posture)
         if next_deg <= edge_deg:
             return float(_TIMES_S[at] + direction * _BIN_S * (last_deg - edge_deg) / (last_deg - next_deg))
