@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from ..compiled import Floats, Record, kernel
 from .axes import doubt, learn, mean_up, recalled_left, seen_left
 from .levelling import CELLS_PER_SAMPLE, SAMPLE, TRUNK_HZ, WINDOW, Vector, dot, level, vector
-from .network import Singles, TrunkWeights, in_wearers_axes, read_motion
+from .network import Singles, TrunkWeights, in_wearers_axes, read_both_ways
 from .pendulum import step_length_m, stride_length_m
 from .steps import PAUSE_S, find_marks, likeliest_steps
 from .style import correction, take_stride
@@ -45,11 +45,11 @@ class TrunkModel(NamedTuple):
 @kernel
 def _close_stride(
     trail: Record, step: Record, origin: int, window: NDArray[np.void], left: Vector, pendulum_m: float
-) -> tuple[float, float, int]:
+) -> tuple[float, float, int, int]:
     """Add a contact to the trail. Returns the stride that it closes: its length by the pendulum, its turn, and the
-    row at which it began."""
+    rows of its two earlier contacts."""
     first, stop = round(trail.last_at - origin), round(step.at)
-    length_m, turn_rad, opening = np.nan, np.nan, round(trail.before_last_at - origin)
+    length_m, turn_rad, opening, middle = np.nan, np.nan, round(trail.before_last_at - origin), first
     if first >= 0 and stop - first <= PAUSE_S * TRUNK_HZ:
         turn_rad = 0.0
         for i in range(first, stop):
@@ -65,7 +65,7 @@ def _close_stride(
     stride_m = stride_length_m(trail.step_length_m, length_m, stride_turn_rad)
     trail.before_last_at, trail.last_at, trail.last_side = trail.last_at, origin + step.at, step.side
     trail.step_length_m, trail.step_turn_rad = length_m, turn_rad
-    return stride_m, stride_turn_rad, opening
+    return stride_m, stride_turn_rad, opening, middle
 
 
 @kernel
@@ -85,11 +85,11 @@ def _read(window: NDArray[np.void], mounting: Record, weights: TrunkWeights) -> 
     if dot(left, left) == 0:
         left = seen_left(window)
     motion = in_wearers_axes(window, left)
-    reading = read_motion(motion, weights)
+    reading = read_both_ways(motion, weights)
     if learn(mounting, reading, left, up):
         left = vector(mounting.left, 1.0)
         motion = in_wearers_axes(window, left)
-        reading = read_motion(motion, weights)
+        reading = read_both_ways(motion, weights)
     return left, motion, reading
 
 
@@ -127,10 +127,10 @@ def _review(
             contact: Record = found[n_found]
             lacks_gyro = math.isnan(window[int(step.at)].yaw_rad_s)
             contact.cell, contact.side = CELLS_PER_SAMPLE * (step.at - (n - 1)), 0 if lacks_gyro else step.side
-            length_m, contact.turn_rad, opening = _close_stride(trail, step, origin, window, left, pendulum_m)
+            length_m, contact.turn_rad, opening, middle = _close_stride(trail, step, origin, window, left, pendulum_m)
             if not math.isnan(length_m):
                 vaulted = length_m / math.sqrt(pendulum_m)
-                terms = take_stride(style, motion[max(0, opening) : round(step.at)], vaulted)
+                terms = take_stride(style, motion, max(0, opening), middle, round(step.at), vaulted)
                 length_m *= correction(terms, model.styles[int(lacks_gyro)])
             contact.length_m, contact.is_run = length_m, is_run(window, step.at)
             n_found += 1

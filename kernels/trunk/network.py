@@ -94,3 +94,25 @@ def read_motion(motion: Singles, weights: TrunkWeights) -> Singles:
         state[frame, width] = 1.0
     output: Singles = np.dot(state, weights.head)
     return output
+
+
+@kernel
+def read_both_ways(motion: Singles, weights: TrunkWeights) -> Singles:
+    """The mean of the network's outputs for the motion and for its mirror image, so that it favours neither leg.
+
+    Where the first shows no walking at all, the second is spared.
+    """
+    reading, shows_walking = read_motion(motion, weights), False
+    for frame in range(len(reading)):
+        shows_walking |= reading[frame, WALKING_ODDS] > 0
+    if shows_walking:
+        mirrored = motion.copy()
+        for i in range(len(motion)):
+            for column in (LEFTWARD, YAW, ROLL):
+                mirrored[i, column] = -motion[i, column]
+        other = read_motion(mirrored, weights)
+        for frame in range(len(reading)):
+            for column in range(N_OUTPUTS):
+                sign = -1 if column in (LEFT_ODDS, FACING_LEFT) else 1
+                reading[frame, column] = (reading[frame, column] + sign * other[frame, column]) / 2
+    return reading

@@ -78,7 +78,7 @@ def test_a_stride_is_the_straight_line_across_two_steps(turn_rad, length_m):
 
 
 def test_a_rebound_is_no_step_and_a_doubtful_side_alternates():
-    found = marks((1.0, 1, 1), (1.3, 0, 0.35), (1.6, -1, 1), (2.2, -0.2, 1), (2.8, -1, 1))
+    found = marks((1.0, 1, 1), (1.3, 0, 0.25), (1.6, -1, 1), (2.2, -0.2, 1), (2.8, -1, 1))
     steps = likeliest_steps(found, -1000.0, 0, True)
     assert steps["at"] / TRUNK_HZ == pytest.approx([1.0, 1.6, 2.2, 2.8])
     assert steps["side"].tolist() == [LEFT, RIGHT, LEFT, RIGHT]
@@ -117,5 +117,9 @@ def test_a_strides_traits_are_its_sway_and_its_limp():
     wave, stride = np.cos(2 * np.pi * TIMES_S[:TRUNK_HZ]), np.zeros((TRUNK_HZ, network.N_INPUTS), "f4")
     stride[:, network.LEFTWARD], stride[:, network.UP] = 0.3 * 2 * np.pi * wave, 0.02 * (2 * np.pi) ** 2 * wave
     style = np.zeros(1, STYLE)
-    take_stride(style[0], stride, 1.2)
-    assert style["traits"][0] == pytest.approx([1.2, 0, 0.3 / np.sqrt(2), 0.02], rel=0.01)
+    for k in range(60):
+        take_stride(style[0], (-1) ** k * stride, 0, 25, 50, 1.2)
+    assert np.abs(style["waves"][0]) == pytest.approx([0.02, 0, 0.3], rel=0.01)
+    for _ in range(60):  # The same push in every stride, whichever foot it starts on, is a turn and no sway.
+        take_stride(style[0], stride, 0, 25, 50, 1.2)
+    assert np.abs(style["waves"][0, 2]) < 0.02

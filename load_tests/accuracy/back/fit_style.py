@@ -10,7 +10,7 @@ from gaitstream.kernels.trunk.pendulum import step_length_m, stride_length_m
 from gaitstream.kernels.trunk.style import N_TRAITS, STYLE, take_stride
 
 # What each person counts for. The simulator's walkers reach speeds that nobody recorded does.
-_WEIGHTS = {"stroke": 3.0, "back_turns": 1.0, "back_daily": 1.0, "freezing_walks": 1.0, "simulated": 0.15}
+_WEIGHTS = {"stroke": 2.0, "back_turns": 1.0, "back_daily": 1.0, "freezing_walks": 1.0, "simulated": 0.5}
 _RIDGE = 0.05
 _MAX_TURN_RAD = 0.5  # In a turn on the spot, the feet go further than the trunk.
 
@@ -28,7 +28,7 @@ def strides_of(example: Example, gyro: bool) -> np.ndarray:
             steps_m = [step_length_m(samples, example.left, *rows[i : i + 2], example.pendulum_m) for i in (0, 1)]
             turn_rad = float(example.samples["yaw_rad_s"][rows[0] : rows[2]].sum()) / TRUNK_HZ
             length_m = stride_length_m(*steps_m, turn_rad if gyro else np.nan)
-            terms = take_stride(style[0], motion[rows[0] : rows[2]], length_m / np.sqrt(example.pendulum_m))
+            terms = take_stride(style[0], motion, *rows, length_m / np.sqrt(example.pendulum_m))
             if abs(turn_rad) < _MAX_TURN_RAD or example.group != "back_turns":
                 found.append([*terms, length_m, lengths_m[nearest], times_s[2] - times_s[0]])
     return np.array(found)

@@ -108,6 +108,13 @@ def test_the_mounting_changes_nothing(seed, gyro):
     assert [f.time_us for f in rotated] == pytest.approx([f.time_us for f in plain], abs=100)
 
 
+def test_a_mirror_image_swaps_the_sides_and_changes_no_time():
+    cells, _ = walk()
+    plain, mirrored = detect(cells), detect(cells * (1, -1, 1, -1, 1, -1))
+    assert {(a.side, b.side) for a, b in zip(plain, mirrored, strict=True)} == {("left", "right"), ("right", "left")}
+    assert [f.time_us for f in mirrored] == pytest.approx([f.time_us for f in plain], abs=100)
+
+
 @pytest.mark.parametrize("gap_cells", [0, 200])
 @pytest.mark.parametrize(("about_vertical", "angle_deg"), [(True, 180), (True, 90), (False, 180), (False, 60)])
 def test_the_axes_are_found_again_when_the_sensor_is_put_back_differently(about_vertical, angle_deg, gap_cells):
@@ -228,6 +235,16 @@ def test_neither_splitting_nor_a_snapshot_changes_anything(start):
     assert len(snapshots.dump(detector)) < 12_000
 
 
+def test_a_snapshot_of_release_0_1_0_goes_on_in_mid_walk():
+    (cells, truth), detector = walk(), LowerBackDetector("lower_back")
+    before = detector.advance(frames(cells[:3000], 0))
+    released = {name: getattr(detector, name) for name in ("site", "leveller", "ring", "mounting", "trail")}
+    released |= {"type": "lower_back", "walk": np.ones(1, [("credit", "f8"), ("shaken", "f8")])}
+    after = snapshots.load(snapshots.dump(released), LowerBackDetector).advance(frames(ended(cells[3000:]), 3000))
+    assert len(before + after) == len(matched(before + after, truth)) >= len(truth) - 1
+    assert after[0].motion.length_m == pytest.approx(WALKER.stride_length_m, rel=0.15)
+
+
 @pytest.mark.parametrize(
     ("profile", "height_m"),
     [
@@ -245,9 +262,8 @@ def test_the_pendulum_comes_from_the_best_measure_in_the_profile(profile, height
     ("profile", "n_notes"), [(Profile(), 1), (Profile(height_m=1.7), 0), (Profile(leg_length_m=0.9), 0)]
 )
 def test_an_assumed_height_is_noted_once(profile, n_notes):
-    detector, cells = LowerBackDetector("lower_back"), frames(walk()[0], 0)
-    detector.advance(Frames(cells.start, cells.stop, cells.signals, profile))
-    notes = detector.take_findings()
+    found = analyse(Simulation(WALKER, ["lower_back"], duration_s=40, bout_s=12).rows(), profile=profile)
+    notes = [note for note in found["quality"] if note.kind == "assumed_height"]
     assert [(note.site, "1.70 m" in note.detail) for note in notes] == [("lower_back", True)] * n_notes
 
 

@@ -109,3 +109,23 @@ def test_a_thigh_mounted_any_way_tells_sitting_from_standing(sitting, seed):
 
 def test_a_thigh_that_never_moves_is_only_still():
     assert course(analyse(at_a_chair((1, 1), seed=0))) == ["still"]
+
+
+def test_a_wrist_alone_gives_no_intent():
+    found = analyse(Simulation(Walker(), ["wrist"], duration_s=40).rows())
+    assert found["bouts"]
+    assert found["intents"] == []
+
+
+def test_a_walk_that_only_a_wrist_sees_is_not_still():
+    """The sensor for the lower back lies on a table."""
+    wrist = Simulation(Walker(), ["wrist"], duration_s=900, bout_s=30, rest_s=800, rate_hz=25).rows()
+    noise = np.random.default_rng(0).normal(0, 0.01, (len(wrist.times_us), 3))
+    table = wrist._replace(
+        channels=tuple(f"lower_back.acc_{axis} [m/s2]" for axis in "xyz"), values=noise + np.array([0, 0, 9.81])
+    )
+    found = analyse(wrist, table)
+    bout = found["bouts"][-1]
+    intents = sorted(found["intents"], key=lambda intent: intent.time)
+    assert {intent.mode for intent in intents if bout.start <= intent.time <= bout.end} == {"level"}
+    assert course(found)[-3:] == ["still", "level", "still"]
