@@ -39,7 +39,7 @@ x-environment: &environment
   GAITSTREAM_BROKERS: kafka:9093
   GAITSTREAM_PARTITIONS: ${GAITSTREAM_PARTITIONS:-6}
   GAITSTREAM_RAW_ARCHIVE: ${GAITSTREAM_RAW_ARCHIVE:-true} # All workers must agree on it.
-  GAITSTREAM_RAW_DAYS: ${GAITSTREAM_RAW_DAYS:-}
+  GAITSTREAM_RAW_DAYS: ${GAITSTREAM_RAW_DAYS:-90}
 
 x-agent: &agent
   <<: *gaitstream

@@ -113,6 +113,13 @@ groups:
         annotations:
           summary: Over 1% of the input is rejected as {{ $labels.reason }}.
 
+      - alert: GaitstreamStaleSubjects
+        expr: sum(gaitstream_stale_subjects) > 0
+        for: 1h
+        labels: {severity: warning}
+        annotations:
+          summary: Late or corrected data has waited an hour to be recomputed.
+
       - alert: GaitstreamAnalysisFailed
         expr: sum by (agent) (increase(gaitstream_rejected_total{reason="analysis_error"}[1h])) > 0
         labels: {severity: warning}

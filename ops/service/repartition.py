@@ -4,20 +4,22 @@ The state topics grow first and the consumed ones last. In between no worker sta
 running the command again finishes what a crash interrupted.
 """
 
-from contextlib import aclosing
+from contextlib import aclosing, suppress
 
 from aiokafka import TopicPartition
 
 from ...agents.runtime.outbox import Outgoing
 from ...agents.runtime.state import PROGRESS_KEY, Progress, read_latest
 from ...agents.runtime.transaction import partition_of, transact
-from ...schemas.errors import InputError
+from ...schemas.errors import InputError, MessageError
+from ...schemas.messages import Tick, decode_message
 from ...schemas.settings import AGENTS
 from ...schemas.snapshots import load
 from ...schemas.topics import CONSUMED, INPUTS, ROWS, STATES, raw_state_topic, state_topic
 from ...streams import kafka
 
 _BY_SUBJECT = tuple(topic for topic in CONSUMED if topic != ROWS)  # The archive's state belongs to its partition.
+_RAW_STATES = tuple(map(raw_state_topic, INPUTS.values()))
 _NAME = "gaitstream.repartition"
 
 
@@ -37,9 +39,9 @@ async def repartition(brokers: str, n_partitions: int) -> int:
     await kafka.add_partitions(brokers, [name for name in STATES if counts[name] < n_partitions], n_partitions)
     n_moved = 0
     async with kafka.producer(brokers, transactional_id=_NAME) as producer:
-        for topic in _BY_SUBJECT:
-            for number in range(counts[topic]):
-                state = TopicPartition(state_topic(topic), number)
+        for name, consumed in STATES.items():
+            for number in range(counts[consumed]) if consumed in _BY_SUBJECT else ():
+                state = TopicPartition(name, number)
                 moves = _moves(state, await read_latest(brokers, state), n_partitions)
                 if moves:
                     await transact(producer, moves, {}, _NAME, {})
@@ -73,15 +75,28 @@ async def _checkpoint(brokers: str, state: str, partition: TopicPartition) -> in
 
 
 async def _has_more(brokers: str, partition: TopicPartition, start: int) -> bool:
+    """A worker may write a tick as it stops. The next owner of the subject's snapshot writes it again."""
     async with aclosing(kafka.read_partition(brokers, partition, start)) as records:
-        return await anext(records, None) is not None
+        async for record in records:
+            with suppress(MessageError):
+                if isinstance(decode_message(record.value or b""), Tick):
+                    continue
+            return True
+    return False
+
+
+def _subject_of(state: TopicPartition, key: str) -> str | None:
+    """None for a record that belongs to its partition."""
+    if state.topic in _RAW_STATES:
+        return key.partition("/")[2] or None  # Its open questions, as question/SUBJECT.
+    return None if key == PROGRESS_KEY else key.partition("/")[0]
 
 
 def _moves(state: TopicPartition, snapshots: dict[str, bytes], n_partitions: int) -> list[Outgoing]:
     moves = []
     for key, snapshot in snapshots.items():
-        target = partition_of(key.partition("/")[0].encode(), n_partitions)
-        if key != PROGRESS_KEY and target != state.partition:
+        subject = _subject_of(state, key)
+        if subject and (target := partition_of(subject.encode(), n_partitions)) != state.partition:
             moves.append(Outgoing(state.topic, key.encode(), snapshot, target))
             moves.append(Outgoing(state.topic, key.encode(), None, state.partition))
     return moves

@@ -197,3 +197,15 @@ tests:
         exp_alerts:
           - exp_labels: {severity: critical}
             exp_annotations: {summary: The archive cannot be written.}
+
+  - name: days that are recomputed within the hour are no trouble
+    interval: 1m
+    input_series:
+      - {series: 'gaitstream_stale_subjects{partition="0"}', values: 3x49 0x9 1x70}
+    alert_rule_test:
+      - {eval_time: 100m, alertname: GaitstreamStaleSubjects}
+      - eval_time: 125m
+        alertname: GaitstreamStaleSubjects
+        exp_alerts:
+          - exp_labels: {severity: warning}
+            exp_annotations: {summary: Late or corrected data has waited an hour to be recomputed.}
