@@ -1,4 +1,4 @@
-"""Two small networks: one picks the stride among the times at which a window repeats, one says if it is walking."""
+"""Small networks: one picks the stride among the times at which a window repeats, and a few vote on walking."""
 
 import numpy as np
 
@@ -62,4 +62,7 @@ def judge(samples: Floats, place: int, stride_weights: Floats, walking_weights: 
     stride = pick_stride(stride_weights, likeness, features)
     if stride == 0:
         return NO_WALKING, 0.0
-    return min(max(log_odds(walking_weights, features, WALKING_WIDTH), NO_WALKING), -NO_WALKING), stride
+    odds = 0.0
+    for voter in range(len(walking_weights)):
+        odds += log_odds(walking_weights[voter], features, WALKING_WIDTH) / len(walking_weights)
+    return min(max(odds, NO_WALKING), -NO_WALKING), stride

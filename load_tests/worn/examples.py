@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 from clips import N_FOLDS, Clip, fold_of
-from made_up import jostling, pedalling, trembling, tremor
+from made_up import jostling, pedalling, slow_walks, trembling, tremor
 from scipy.spatial.transform import Rotation
 
 from gaitstream.kernels.compiled import Floats
@@ -18,6 +18,7 @@ _BLOCK = GRID_HZ // WORN_HZ
 _HOP = 36
 _N_VARIED = 3
 _N_MADE_UP = 3000  # Windows of each kind, at each place.
+_N_SIMULATED = 80  # Walkers.
 _STANDING_SHARE = 0.35  # Some clips of walking include standing: seconds with less than this of the clip's movement.
 _LOOSELY_LABELLED = {("wrist_vehicles", "walk"), ("waist_falls", "stairs"), ("freezing_walks", "walk")}
 _WEIGHTS = {"run": 0.4, "stairs": 0.4, "stairs_up": 0.5, "stairs_down": 0.5, "fold_clothes": 0.5, "play_catch": 0.3}
@@ -97,6 +98,8 @@ def _windows(clips: list[Clip]) -> Iterator[tuple[Floats, int, float, float, int
         yield from ((jostling(rng), place, 0.0, 1.0, N_FOLDS) for place in (WRIST, THIGH, CHEST, ANKLE))
         yield from ((pedalling(rng, place == THIGH), place, 0.0, 1.0, N_FOLDS) for place in (THIGH, ANKLE))
         yield trembling(rng), rng.choice([WRIST, WRIST, THIGH, ANKLE]), 0.0, 1.0, N_FOLDS
+    for _ in range(_N_SIMULATED):
+        yield from ((*walk, 1.0, N_FOLDS) for walk in slow_walks(rng))
     for clip in clips:
         fold, weight = fold_of(clip.person), _WEIGHTS.get(clip.label, 1.0)
         weight *= 0.3 if (clip.group, clip.label) in _LOOSELY_LABELLED else 1
@@ -114,6 +117,8 @@ def _windows(clips: list[Clip]) -> Iterator[tuple[Floats, int, float, float, int
                 elif stepping[first + WINDOW // 2]:
                     shaken = window + tremor(rng) / 2 if clip.place == WRIST and rng.random() < 0.04 else window
                     yield shaken, clip.place, stride, weight, fold
+                    if clip.place == CHEST and rng.random() < 0.2:  # An arm that does not swing, or a jacket's pocket.
+                        yield window, rng.choice([WRIST, THIGH]), stride, weight, fold
                     if rng.random() < 0.12 and (others := rests[fold, clip.place]):
                         mixed, is_walking = _spliced(window, others[rng.integers(len(others))], rng)
                         yield mixed, clip.place, stride * is_walking, weight, fold

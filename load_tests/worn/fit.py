@@ -1,7 +1,7 @@
-"""Fits the step counter's two networks: once without each fold of people, for scoring, and once to all, to ship.
+"""Fits the step counter's networks: once without each fold of people, for scoring, and once to all, to ship.
 
 usage: python load_tests/worn/fit.py BENCHMARK OUT
-Copy OUT/all.npz to analysis/gait/events/counting_weights.npz, and raise its version in `counting.py`.
+Copy OUT/all.npz to analysis/gait/events/, under a new `counting.WEIGHTS`.
 """
 
 import argparse
@@ -24,14 +24,15 @@ from gaitstream.kernels.worn.networks import STRIDE_WIDTH, WALKING_WIDTH, pick_s
 
 _SAME_STRIDE = 0.15  # A peak within this share of the clip's stride time is the stride.
 _DOUBTFUL = 0.35  # The weight of clips that are labelled too loosely to have one stride time.
+_N_VOTERS = 3  # One network's mistakes on new people depend much on its seed.
 _N_EPOCHS, _N_AVERAGED = 9, 6
 
 
-def network(features: Floats, truth: Floats, weight: Floats, width: int) -> Floats:
+def network(features: Floats, truth: Floats, weight: Floats, width: int, seed: int = 0) -> Floats:
     """The weights as `log_odds` reads them: the mean over the last epochs, with the features' scaling folded in."""
     mean, sd = features.mean(axis=0), features.std(axis=0) + 1e-6
     scaled, epochs = (features - mean) / sd, []
-    model = MLPClassifier((width, width), alpha=0.03, batch_size=512, learning_rate_init=0.003, random_state=0)
+    model = MLPClassifier((width, width), alpha=0.03, batch_size=512, learning_rate_init=0.003, random_state=seed)
     for _ in range(_N_EPOCHS):
         model.partial_fit(scaled, truth, sample_weight=weight.astype(np.float32), classes=[False, True])
         first = model.coefs_[0] / sd[:, None]
@@ -63,7 +64,8 @@ def fit(found: Examples, peaks: tuple[Floats, Floats, Floats], left_out: int | N
     features = found.features.astype(np.float64)
     for index in np.flatnonzero(kept):
         kept[index] = pick_stride(stride_weights, found.likeness[index].astype(np.float64), features[index]) > 0
-    walking = network(features[kept].astype(np.float32), found.stride[kept] > 0, found.weight[kept], WALKING_WIDTH)
+    lessons = features[kept].astype(np.float32), found.stride[kept] > 0, found.weight[kept]
+    walking = np.array([network(*lessons, WALKING_WIDTH, seed) for seed in range(_N_VOTERS)])
     return {"stride": stride_weights.astype(np.float32), "walking": walking.astype(np.float32)}
 
 

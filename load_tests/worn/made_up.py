@@ -1,11 +1,14 @@
-"""Movements without steps that the recordings hold few of, or none. They only teach; no figure is measured on them."""
+"""Movements that the recordings hold few of, or none. They only teach; no figure is measured on them."""
+
+from collections.abc import Iterator
 
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
 from gaitstream.kernels.compiled import Floats
-from gaitstream.kernels.worn.features import WINDOW, WORN_HZ
+from gaitstream.kernels.worn.features import ANKLE, CHEST, WINDOW, WORN_HZ, WRIST
 from gaitstream.schemas.channels import STANDARD_GRAVITY_MPS2
+from gaitstream.streams.simulator import Simulation, Walker
 
 _UP = np.array([0, 0, STANDARD_GRAVITY_MPS2])
 _TIMES_S = np.arange(WINDOW) / WORN_HZ
@@ -56,3 +59,20 @@ def pedalling(rng: np.random.Generator, is_thigh: bool) -> Floats:
     turned = (force[:, 0] + 1j * force[:, 1]) * np.exp(-1j * angle)
     aside = rng.uniform(0, 1) * np.sin(phase + rng.uniform(0, 2 * np.pi))
     return np.column_stack([turned.real, aside, turned.imag]) + _between(rng, 0.05, 0.8) * _noise(rng, 0.6)
+
+
+def slow_walks(rng: np.random.Generator) -> Iterator[tuple[Floats, int, float]]:
+    """Windows of one simulated walker, down to a shuffle: each with its place, and the stride time in samples."""
+    stride_s = rng.uniform(0.95, 1.9)
+    walker = Walker(
+        seed=int(rng.integers(2**31)),
+        stride_time_s=stride_s,
+        stride_length_m=rng.uniform(0.55, 1.45),
+        stride_time_cv=rng.uniform(0.015, 0.06),
+    )
+    rows = Simulation(walker, ["wrist", "lower_back", "shank", "foot"], duration_s=17, rate_hz=4 * WORN_HZ).rows()
+    for site, place in (("left_wrist", WRIST), ("lower_back", CHEST), ("left_shank", ANKLE), ("left_foot", ANKLE)):
+        column = rows.channels.index(f"{site}.acc_x [m/s2]")
+        samples = rows.values[:, column : column + 3].reshape(-1, 4, 3).mean(axis=1, dtype=np.float64)
+        for first in range(WORN_HZ, len(samples) - WINDOW - WORN_HZ, WORN_HZ):
+            yield samples[first : first + WINDOW] + 0.05 * _noise(rng, 2), place, stride_s * WORN_HZ

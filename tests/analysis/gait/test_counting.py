@@ -40,7 +40,7 @@ def shaken(site, values, rate_hz=25):
     return Rows(channels, np.arange(len(values)) * (10**6 // rate_hz), (values + np.array([0, 0, 9.81])).astype("f4"))
 
 
-@pytest.mark.parametrize("walker", [Walker()], ids=["usual"])
+@pytest.mark.parametrize("walker", [Walker(), SLOW], ids=["usual", "slow"])
 @pytest.mark.parametrize(
     ("sensor", "signal", "site"), [("wrist", "left_wrist", "left_wrist"), ("lower_back", "lower_back", "chest")]
 )
