@@ -122,16 +122,25 @@ class AnkleCounter(StepCounter):
         return True
 
     def usable(self, frames: Frames) -> NDArray[np.bool_]:
-        return super().usable(frames) & ~self.excused(frames)
+        has_acc, excused = super().usable(frames), self.excused(frames)
+        return has_acc if excused is None else has_acc & ~excused
 
-    def excused(self, frames: Frames) -> NDArray[np.bool_]:
+    def excused(self, frames: Frames) -> NDArray[np.bool_] | None:
+        if self._is_bare(frames):
+            return None
         cells = np.arange(frames.start, frames.stop)
         return np.asarray(super().usable(frames) & (cells - self._last_gyro_cells(frames) <= _GYRO_PATIENCE))
 
     def advance(self, frames: Frames) -> list[Footfall]:
+        if self._is_bare(frames):
+            return super().advance(frames)
         acc = np.where(self.usable(frames)[:, None], frames.get(self.signal, 3), np.nan)
         self.last_gyro_cell = int(self._last_gyro_cells(frames)[-1])
         return self._count(acc, frames)
+
+    def _is_bare(self, frames: Frames) -> bool:
+        """A short cut: these cells surely have no gyroscope, nor had those just before."""
+        return self._gyro not in frames.names and frames.start - self.last_gyro_cell > _GYRO_PATIENCE
 
     def _last_gyro_cells(self, frames: Frames) -> NDArray[np.int64]:
         has_both = super().usable(frames) & rows_with(frames.get(self._gyro, 3), 1)

@@ -50,7 +50,8 @@ class Sensor(Struct):
 
     def _watch(self, usable: NDArray[np.bool_], excused: NDArray[np.bool_] | None, start: int) -> list[Finding]:
         was_usable = bool(self.spans) and self.spans[-1][1] == _OPEN
-        if was_usable and np.count_nonzero(usable) == len(usable):
+        n_usable = np.count_nonzero(usable)
+        if n_usable == len(usable) if was_usable else not n_usable and self.unreported_gap_us is None:
             return []
         findings = []
         changes = np.diff(usable, prepend=was_usable)

@@ -33,12 +33,12 @@ def simulated(walker, kind, **options):
     return Rows(tuple(rows.channels[i].replace(old, new) for i in kept), rows.times_us, rows.values[:, kept])
 
 
-def damaged_sensors(rng, kinds, duration_s, n_faults):
+def damaged_sensors(rng, kinds, duration_s, n_faults, bout_s=50):
     """One `Rows` for each signal, at its own rate, with dropouts, gaps, absences, late starts and NaN rows."""
     walker, sources = Walker(seed=int(rng.integers(1000))), []
     for kind in kinds:
         rate_hz = float(rng.choice([50, 100, 128]))
-        rows = simulated(walker, kind, duration_s=duration_s, bout_s=50, rate_hz=rate_hz, start_us=-7_000_123)
+        rows = simulated(walker, kind, duration_s=duration_s, bout_s=bout_s, rate_hz=rate_hz, start_us=-7_000_123)
         signals = [name.split(" ")[0].rstrip("xyz") for name in rows.channels]
         for signal in dict.fromkeys(signals):
             columns = [i for i, name in enumerate(signals) if name == signal]
@@ -130,7 +130,7 @@ def test_a_gyroscope_that_comes_and_goes_gives_the_same_however_it_is_cut(absent
 
 def test_every_indicator_survives_a_restore_before_each_message():
     rng = np.random.default_rng(0)
-    sources = damaged_sensors(rng, ["foot"], duration_s=260, n_faults=0)
+    sources = damaged_sensors(rng, ["foot"], duration_s=330, n_faults=0, bout_s=None)
     expected = analyse(*sources)
     assert {row.name for row in expected["indicators"]} >= {"variability_cv", "dfa_alpha", "lyapunov_short"}
     assert comparable(feed_all(cut_at_random(rng, sources), Restarting(rng, chance=1))) == comparable(expected)

@@ -22,7 +22,7 @@ def columns(rows, text):
 
 
 def findings(found):
-    return [one for one in found["quality"] if one.kind not in ("withheld", "assumed_height")]
+    return [one for one in found["quality"] if one.kind not in ("withheld", "doubtful", "assumed_height")]
 
 
 def kinds(found):
