@@ -65,14 +65,15 @@ class Device:
         return {"blocks": [{"channels": [name], "values": column.tolist(), **timing} for name, column in columns]}
 
 
-def without_gyroscope(device, first_s, stop_s):
-    """The insoles' batch, and a foot sensor that sends only its acceleration."""
+def with_a_stuck_axis(device, first_s, stop_s):
+    """The insoles' batch, and a foot sensor whose gyroscope is stuck on one axis."""
     start_us = int(device.rows.times_us[0])
     foot = Simulation(Walker(), ["foot"], duration_s=60, start_us=start_us).rows()
-    columns = [n for n, name in enumerate(foot.channels) if name.startswith("left_foot.acc")]
-    values = foot.values[ROWS_A_SECOND * first_s : ROWS_A_SECOND * stop_s, columns].tolist()
+    columns = [n for n, name in enumerate(foot.channels) if name.startswith("left_foot.")]
+    values = foot.values[ROWS_A_SECOND * first_s : ROWS_A_SECOND * stop_s, columns]
+    values[:, -1] = 0.01
     block = {"channels": [foot.channels[n] for n in columns], "start_us": start_us + first_s * 10**6, "rate_hz": 100}
-    return {"blocks": [*device.batch(first_s, stop_s)["blocks"], block | {"values": values}]}
+    return {"blocks": [*device.batch(first_s, stop_s)["blocks"], block | {"values": values.tolist()}]}
 
 
 def test_long_batches_in_any_encoding_and_sent_twice_give_the_offline_results_once(client, tokens, brokers):
@@ -153,7 +154,7 @@ def test_a_clinician_goes_from_the_fleet_to_a_subject_sees_a_new_stride_and_ackn
         assert float(text_of(browser, "[data-show=cadence]")) == pytest.approx(120 / Walker().stride_time_s, rel=0.06)
         assert browser.find_elements(By.CSS_SELECTOR, ".live circle.left")
 
-        device.post("samples", without_gyroscope(device, 40, 60))
+        device.post("samples", with_a_stuck_axis(device, 40, 60))
         device.post("end")
         eventually(lambda: "Sensor fault" in text_of(browser, "#alerts"), "the alert")
         browser.execute_script("document.querySelector('#alerts [name=note]').focus()")
