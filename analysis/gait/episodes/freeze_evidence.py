@@ -20,10 +20,10 @@ class _Bars(NamedTuple):
 
 
 _BACK_BARS = _Bars(1.0, 0.0, -1.0)
-_LEG_BARS = _Bars(0.3, -1.1, -1.6)
-_GYRO_BARS = _Bars(0.7, -0.2, -1.0)
-# Many freezes in a walk are a swing that dwindles while small steps go on. Where it does, less will do. A foot's bars
-# are higher, since hardly any of the freezes that the networks have seen were recorded there.
+_LEG_BARS = _Bars(0.3, -1.1, -1.6)  # Without a gyroscope.
+# A foot's bars are higher, since hardly any of the freezes that the networks have seen were recorded there.
+_SHANK_BARS, _FOOT_BARS = _Bars(0.7, -0.2, -1.0), _Bars(2.0, 0.5, -0.5)
+# Many freezes in a walk are a swing that dwindles while small steps go on. Where it does, less will do.
 _SHANK_FALTER_BARS, _FOOT_FALTER_BARS = _Bars(-1.0, -3.5, -4.0), _Bars(0.0, -2.0, -3.0)
 _FALTER_SHARE = 0.6  # Of the energy with which this leg has lately swung.
 _FADING = 0.5 ** (BEAT_S / 30)  # That memory halves in 30 s.
@@ -33,7 +33,7 @@ _LEG_STEPS_MPS2, _TRUNK_STEPS_MPS2 = 0.3, 0.25  # Shuffling reaches these, and a
 
 
 class Evidence(NamedTuple):
-    """One sensor in one beat. The levels that it reaches are those of `_Bars`."""
+    """One sensor in one beat. `falters` says, for each of the three bars, whether a dwindling swing clears it."""
 
     site: str
     steps: bool
@@ -73,10 +73,11 @@ class FreezeWitness(Struct):
             return Evidence(site, steps, acc_odds, _LEG_BARS)
         self.usual_swing = max(swing, self.usual_swing * _FADING ** abs(beat - self.last_beat))
         self.last_beat = beat
+        bars, lower = (_SHANK_BARS, _SHANK_FALTER_BARS) if site.endswith("shank") else (_FOOT_BARS, _FOOT_FALTER_BARS)
         if swing < max(_WALKING_RADPS**2, _SWING_OVER_TURN * turn) or swing_now > _FALTER_SHARE * self.usual_swing:
-            return Evidence(site, steps, gyro_odds, _GYRO_BARS)
+            return Evidence(site, steps, gyro_odds, bars)
         # The network without a gyroscope has seen more freezes in the course of a walk, so here it is asked as well.
-        odds, bars = (acc_odds + gyro_odds) / 2, _SHANK_FALTER_BARS if site.endswith("shank") else _FOOT_FALTER_BARS
+        odds = (acc_odds + gyro_odds) / 2
         goes_on = swing_last > _WALKING_RADPS**2  # Or else the person has simply stopped.
-        falters = goes_on and odds > bars.first, goes_on and odds > bars.again, odds > bars.hold
-        return Evidence(site, steps, gyro_odds, _GYRO_BARS, falters)
+        falters = goes_on and odds > lower.first, goes_on and odds > lower.again, odds > lower.hold
+        return Evidence(site, steps, gyro_odds, bars, falters)
