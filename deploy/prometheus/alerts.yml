@@ -120,6 +120,12 @@ groups:
         annotations:
           summary: Late or corrected data has waited an hour to be recomputed.
 
+      - alert: GaitstreamArchiveDamaged
+        expr: max(gaitstream_incomplete_days) > 0
+        labels: {severity: critical}
+        annotations:
+          summary: The archive has damaged files, so some days are incomplete.
+
       - alert: GaitstreamAnalysisFailed
         expr: sum by (agent) (increase(gaitstream_rejected_total{reason="analysis_error"}[1h])) > 0
         labels: {severity: warning}

@@ -209,3 +209,15 @@ tests:
         exp_alerts:
           - exp_labels: {severity: warning}
             exp_annotations: {summary: Late or corrected data has waited an hour to be recomputed.}
+
+  - name: a damaged file is reported until it is rebuilt
+    interval: 1m
+    input_series:
+      - {series: 'gaitstream_incomplete_days{subject="p1"}', values: 1x4 stale}
+    alert_rule_test:
+      - eval_time: 2m
+        alertname: GaitstreamArchiveDamaged
+        exp_alerts:
+          - exp_labels: {severity: critical}
+            exp_annotations: {summary: "The archive has damaged files, so some days are incomplete."}
+      - {eval_time: 8m, alertname: GaitstreamArchiveDamaged}

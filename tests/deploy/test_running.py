@@ -13,12 +13,14 @@ from contextlib import ExitStack
 
 import msgspec
 import pytest
+from prometheus_client import generate_latest
 
 from gaitstream.schemas import Profile
 from gaitstream.schemas.settings import AGENTS
 from gaitstream.schemas.topics import CONSUMED
 from gaitstream.streams import kafka
 from gaitstream.streams.simulator import Simulation, Walker
+from gaitstream.web.status import Traffic
 from support.deployment.compose import Compose
 from support.deployment.files import ALERTS, DASHBOARDS, named
 from support.deployment.kubernetes import Kubernetes
@@ -139,6 +141,8 @@ def test_every_grafana_query_returns_data(prometheus):
 def test_the_alerts_read_series_that_exist(prometheus):
     selectors = {found for rule in ALERTS for found in re.findall(r"(?:up\b|\w+_\w+)(?:\{.*?\})?", rule["expr"])}
     selectors -= {"histogram_quantile", 'gaitstream_http_requests_total{status=~"5.."}'}
+    assert "# TYPE gaitstream_incomplete_days gauge" in generate_latest(Traffic().registry).decode()
+    selectors.remove("gaitstream_incomplete_days")  # It has a series only for what is damaged.
     assert len(selectors) > 15
     assert [selector for selector in selectors if not prometheus.values(selector)] == []
 
