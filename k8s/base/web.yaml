@@ -31,7 +31,10 @@ spec:
           volumeMounts:
             - {name: s3, mountPath: /run/secrets/s3, readOnly: true}
             - {name: tokens, mountPath: /run/secrets/tokens, readOnly: true}
+            - {name: data, mountPath: /var/lib/gaitstream} # For its mark that this folder needs tokens.
       volumes:
+        - name: data
+          emptyDir: {}
         - name: s3
           secret: {secretName: gaitstream-s3}
         - name: tokens
