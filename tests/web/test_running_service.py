@@ -201,7 +201,7 @@ def test_yesterdays_late_upload_shows_with_its_counts_and_leaves_when_it_is_with
         eventually(lambda: text_of(browser, "#summary"), "the page")
 
         def shows(selector, *texts):
-            browser.execute_script("document.dispatchEvent(new Event('visibilitychange'))")  # Renews it.
+            browser.execute_script("return import('/static/page.js').then((page) => page.refresh())")
             return all(text in " ".join(text_of(browser, selector).split()) for text in texts)
 
         counts = [f"{day} Jan 2026 6,000 6,000 0 0 0" for day in (4, 5)]
