@@ -24,7 +24,7 @@ ArchiveLocation = Annotated[
 _LEFT_IN_KAFKA = f"""Kafka cannot delete single messages. With gaitstream's own topic settings, it keeps
   samples and the agents' traffic for {INPUT_DAYS} days after they came,
   results and rejected input for {RESULT_DAYS} days,
-  and old snapshots until it compacts their topics.
+  and old snapshots for 20 minutes, while the workers run.
 It deletes whole segments, which can take a week longer."""
 _LEFT_ELSEWHERE = "Backups, older versions in a bucket, exports, reports and the log of reads are not touched."
 
