@@ -110,7 +110,7 @@ def read_footer(filesystem: FileSystem, path: str) -> Footer:
         tail = source.read_at(min(size, _TAIL_BYTES), max(0, size - _TAIL_BYTES))
         if len(tail) < (n_bytes := _footer_bytes(tail)) <= size:
             tail = source.read_at(n_bytes, size - n_bytes)
-    return _verified(tail, path, is_whole=len(tail) == size)[1]
+    return _verified(tail, path, is_whole=False)[1]
 
 
 def decode_table(data: bytes, path: str) -> pa.Table:

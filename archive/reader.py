@@ -80,11 +80,6 @@ class Archive:
 
         return retrying(read_all)
 
-    def dataset(
-        self, table: str, first: date | None = None, last: date | None = None, subject: str | None = None
-    ) -> pyarrow.dataset.Dataset:
-        return pyarrow.dataset.dataset(self.read(table, first, last, subject))
-
     def read_file(
         self, table: str, path: str, columns: list[str] | None = None, chosen: pyarrow.dataset.Expression | None = None
     ) -> pa.Table:

@@ -4,19 +4,20 @@ import sqlite3
 from collections.abc import Iterator
 from contextlib import suppress
 from functools import cached_property, partial
-from itertools import groupby
+from itertools import groupby, product
 from typing import NamedTuple, TypeVar
 
 import msgspec
 import numpy as np
 
-from ..analysis.arrival.journal import BEFORE_ALL, FOREVER_US, Journal, joined
+from ..analysis.arrival.journal import BEFORE_ALL, FOREVER_US, Journal, joined, ranges_of
 from ..analysis.arrival.pieces import Arrival, Piece
-from ..analysis.gait.timing.limits import BRIDGE_US
+from ..analysis.arrival.stale import Stale, with_stale
+from ..analysis.gait.timing.limits import BRIDGE_US, HOLD_US
 from ..schemas.controls import Control, Correct, Withdraw, decode_control
 from ..schemas.errors import InputError, MessageError
 from ..schemas.history import Unused
-from ..schemas.instants import DAY_US, MINUTE_US, to_datetime
+from ..schemas.instants import DAY_US, HOUR_US, MINUTE_US, to_datetime
 from ..schemas.messages import MAX_SPAN_US, End, Message, ModelUpdate, ProfileUpdate, Rows, Samples, decode_message
 from ..schemas.models import Model
 from ..schemas.results import Origin
@@ -70,16 +71,25 @@ class RawInput:
 
     def journal(self, before: Arrival = _ALL) -> Journal:
         """As the gait agent kept it. This reads everything that came before that."""
+        return self._read_through(before)[0]
 
-        def read_through() -> Journal:
-            journal, last = Journal(is_bounded=False), BEFORE_ALL
+    def late_spans(self, before: Arrival) -> list[Stale]:
+        """Of the samples that came well behind newer ones."""
+        return self._read_through(before)[1]
+
+    def _read_through(self, before: Arrival) -> tuple[Journal, list[Stale]]:
+        def read() -> tuple[Journal, list[Stale]]:
+            journal, last, late = Journal(is_bounded=False), BEFORE_ALL, list[Stale]()
             for _, names in groupby(self.list_files(), lambda name: name.rpartition("/")[0]):
                 for arrival, data in self._in_order(list(names)):
                     if last < arrival < before:
-                        _enter(journal, _decode(data), last := arrival)
-            return journal
+                        for piece in _enter(journal, _decode(data), last := arrival):
+                            if journal.head_us is not None and piece.rows.last_us < journal.head_us - HOLD_US:
+                                span_us = piece.rows.first_us, piece.rows.last_us
+                                late = with_stale(late, Stale(*span_us, "late_samples", arrival))
+            return journal, late
 
-        return retrying(read_through)
+        return retrying(read)
 
     def model(self, arrival: Arrival) -> Model | None:
         """The one that came in this message."""
@@ -130,9 +140,9 @@ class Spool:
         self._raw, self._journal, self._as_of = raw, journal, as_of
         self._db = sqlite3.connect("")  # A file with no name, which goes with the process however that ends.
         self._db.executescript(_TABLES)
-        moves_us = {0, *journal.moves_us.values()}
-        self._shifts_us = {offset_us + move_us for offset_us in journal.offsets_us for move_us in moves_us}
-        self._spans: dict[str, tuple[int, int]] = {}  # Of the untagged files that have been read.
+        pairs = product(journal.offsets_us, ranges_of({0, *journal.moves_us.values()}))
+        self._shifts_us = [(offset[0] + move[0], offset[1] + move[1]) for offset, move in pairs]  # Least and most.
+        self._spans: dict[str, list[tuple[int, int]]] = {}  # Of the files whose names do not tell.
         self._with_untagged = with_untagged
         self._loaded_us: list[tuple[int, int]] = []
         self._heard_us: list[tuple[int, int]] = []  # By the devices' clocks, after any move. Also what is withdrawn.
@@ -155,7 +165,7 @@ class Spool:
     @cached_property
     def _busy_us(self) -> list[tuple[int, int]]:
         spans_us = retrying(lambda: [span for _, span in self._files()])
-        return [(first + shift_us, last + shift_us) for first, last in spans_us for shift_us in self._shifts_us]
+        return [(first + least, last + most) for first, last in spans_us for least, most in self._shifts_us]
 
     def minutes(self, start_us: int, end_us: int) -> Iterator[tuple[list[Piece], list[Piece]]]:
         """For each minute that has samples: the pieces that may be used, and the others."""
@@ -186,24 +196,25 @@ class Spool:
         """Whether it has the samples that gave rows of these spans, whichever clock offset was added to them then."""
         if spans_us:
             self._load(min(spans_us)[0], max(end_us for _, end_us in spans_us))
-        # Sites whose offsets are nearly the same can share a bout.
         offsets_us = self._journal.offsets_us
-        near = [[other for other in offsets_us if abs(other - one) <= MINUTE_US] for one in offsets_us]
-        heard_us = [(first + min(some), last + max(some)) for some in near for first, last in self._heard_us]
+        heard_us = [(first + least, last + most) for least, most in offsets_us for first, last in self._heard_us]
         return all(
             any(first <= start_us and end_us <= last for first, last in heard_us) for start_us, end_us in spans_us
         )
 
     def _files(self) -> Iterator[tuple[str, tuple[int, int]]]:
         for name in self._raw.names:
-            if span := span_of(name):
+            if (span := span_of(name)) and span[1] - span[0] <= 2 * DAY_US:
                 yield name, span
-            elif self._with_untagged and not tag_of(name):
+            elif span or (
+                self._with_untagged and not tag_of(name)
+            ):  # Sensors on clocks years apart can share a message.
                 if name not in self._spans:
-                    starts_us = [time_us for raw in self._read(name) for time_us in _starts_us(raw)]
-                    self._spans[name] = min(starts_us, default=1), max(starts_us, default=-MAX_SPAN_US) + MAX_SPAN_US
-                if self._spans[name][0] <= self._spans[name][1]:
-                    yield name, self._spans[name]
+                    spans_us: list[tuple[int, int]] = []
+                    for time_us in sorted(time_us for raw in self._read(name) for time_us in _starts_us(raw)):
+                        spans_us = joined(spans_us, (time_us, time_us + MAX_SPAN_US), HOUR_US)
+                    self._spans[name] = spans_us
+                yield from ((name, span) for span in self._spans[name])
 
     def _read(self, name: str) -> list[RawMessage]:
         try:
@@ -219,13 +230,13 @@ class Spool:
 
     def _load_files(self, start_us: int, end_us: int) -> None:
         def is_wanted(first_us: int, last_us: int) -> bool:
-            return any(first_us + shift_us <= end_us and last_us + shift_us >= start_us for shift_us in self._shifts_us)
+            return any(first_us + least <= end_us and last_us + most >= start_us for least, most in self._shifts_us)
 
-        for name in [name for name, span in self._files() if is_wanted(*span)]:
+        for name in dict.fromkeys([name for name, span in self._files() if is_wanted(*span)]):
             for raw in self._read(name):
                 arrival = raw.arrived_us, raw.offset
                 if arrival <= self._as_of and (starts_us := _starts_us(raw)):
-                    is_near = is_wanted(min(starts_us), max(starts_us) + MAX_SPAN_US)
+                    is_near = any(is_wanted(time_us, time_us + MAX_SPAN_US) for time_us in starts_us)
                     if is_near and self._db.execute("INSERT OR IGNORE INTO taken VALUES (?, ?)", arrival).rowcount:
                         self._take(_decode(raw.message), arrival)
 
@@ -256,11 +267,11 @@ class Spool:
         return run
 
 
-def _enter(journal: Journal, message: Message | Control, arrival: Arrival) -> None:
+def _enter(journal: Journal, message: Message | Control, arrival: Arrival) -> list[Piece]:
     with suppress(InputError):  # The gait agent rejected it.
         if isinstance(message, Samples):
-            journal.add_samples(message, arrival)
-        elif isinstance(message, ProfileUpdate | ModelUpdate):
+            return journal.add_samples(message, arrival)[0]
+        if isinstance(message, ProfileUpdate | ModelUpdate):
             journal.add_terms(message, arrival)
         elif isinstance(message, End):
             journal.add_end(message, arrival)
@@ -268,6 +279,7 @@ def _enter(journal: Journal, message: Message | Control, arrival: Arrival) -> No
             journal.add_correction(message, arrival)
         elif isinstance(message, Withdraw):
             journal.add_withdrawal(message, arrival)
+    return []
 
 
 def _decode(data: bytes) -> Message | Control:
@@ -280,7 +292,7 @@ def _decode(data: bytes) -> Message | Control:
 
 
 def _starts_us(raw: RawMessage) -> list[int]:
-    if raw.first_us is not None and raw.last_us is not None:
+    if raw.first_us is not None and raw.last_us is not None and raw.last_us - raw.first_us <= HOLD_US:
         return [raw.first_us, raw.last_us]
     message = _decode(raw.message) if raw.type == "samples" else None
     return [block.start_us for block in message.blocks] if isinstance(message, Samples) else []

@@ -12,7 +12,7 @@ from ...analysis.arrival.devices import Referee
 from ...analysis.arrival.journal import BEFORE_ALL, NEVER_US, Journal
 from ...analysis.arrival.pieces import Arrival, Piece
 from ...analysis.arrival.rerun import Rerun, count_minute
-from ...analysis.arrival.stale import Answer, Question
+from ...analysis.arrival.stale import Answer, Question, with_stale
 from ...analysis.gait.engine import GaitOutput
 from ...analysis.gait.restarts import MAX_DELAY_US
 from ...archive.history import trend_history
@@ -67,6 +67,8 @@ def answer_to(assignment: Assignment) -> bytes:
 
 def refusal(question: Question, why: str) -> Answer:
     """Of the first span, so that the others still get their turn."""
+    if not question.spans:
+        return Answer(outcome="unchanged")
     span, zone = question.spans[0], question.journal.terms_at().profile.zone
     days = local_day(span.start_us, zone).isoformat(), local_day(span.end_us, zone).isoformat()
     answer = Answer(outcome="refused", why=why[:500], is_failure=True, days=days, left=question.spans[1:])
@@ -84,6 +86,10 @@ class _Job:
 
     def run(self) -> Answer:
         question, journal = self._question, self._question.journal
+        if question.wants_audit:
+            late = self._raw.late_spans(journal.since[0] if journal.since else question.as_of)
+            backfill = trend_history(self._archive, self._origin)
+            return Answer(outcome="unchanged", left=with_stale(question.spans, *late), backfill=backfill)
         # Days are added before the first span: its own, the one before, and the run-up for that.
         first_us = min(question.spans[0].start_us, question.restarted_us) - 3 * DAY_US
         if reaches_back := bool(journal.since and first_us < journal.since[1]):
@@ -105,6 +111,7 @@ class _Job:
                 )
             elif planner.changes_nothing(plan.spans):
                 answer.outcome = "unchanged"
+                answer.left = planner.after(question.spans, plan.end_us, has_changed=False) if plan.left else []
                 self._go_through(plan, spool, journal, answer, plan.start_us, plan.end_us, None)
             else:
                 self._replace(plan, planner, spool, journal, answer)

@@ -63,7 +63,7 @@ class Planner:
         end_us, n_days = self.midnight_us(start_us, 1), 1
         is_possible = self._is_in_raw(start_us, end_us)
         while n_days < _MAX_DAYS and self._spool.n_pieces(start_us, end_us) < _MAX_PIECES:
-            left, next_us = self._after(spans, end_us), self.midnight_us(end_us, 1)
+            left, next_us = self.after(spans, end_us), self.midnight_us(end_us, 1)
             if not left or left[0].start_us - MARGIN_US >= next_us or self._is_in_raw(end_us, next_us) != is_possible:
                 break
             end_us, n_days = next_us, n_days + 1
@@ -88,7 +88,7 @@ class Planner:
                         left=[],
                     )
         own = [span for span in spans if span.start_us - MARGIN_US < end_us]
-        return Plan(start_us, end_us, False, is_possible and not is_open, own, self._after(spans, end_us))
+        return Plan(start_us, end_us, False, is_possible and not is_open, own, self.after(spans, end_us))
 
     def midnight_us(self, time_us: int, days_later: int = 0) -> int:
         """Noon decides the zone of another day, so that a change of zone cannot make it this day again."""
@@ -126,8 +126,11 @@ class Planner:
                 return start_us
         return first_us
 
-    def _after(self, spans: list[Stale], end_us: int) -> list[Stale]:
+    def after(self, spans: list[Stale], end_us: int, *, has_changed: bool = True) -> list[Stale]:
+        """What is left of the spans. The rest of one that has been begun follows its first part, changed or not."""
         first_us = end_us + MARGIN_US
+        suspect = None if has_changed else (FOREVER_US, 0)
+        spans = [replace(span, suspect=suspect) if span.start_us < first_us else span for span in spans]
         return self._with_data(
             [
                 replace(span, start_us=max(span.start_us, first_us), end_us=max(span.end_us, first_us))
@@ -161,7 +164,7 @@ class Planner:
 
     def _is_in_raw(self, start_us: int, end_us: int) -> bool:
         """Whether it has the samples behind all the rows that would be replaced."""
-        first, last = utc_date(start_us), utc_date(end_us)
+        first, last = utc_date(start_us - MAX_DELAY_US), utc_date(end_us)
         rows: list[Bout | Wear] = [
             *self._archive.records(Bout, self._origin, first, last),
             *self._archive.records(Wear, self._origin, first, last),
@@ -170,6 +173,6 @@ class Planner:
         spans_us = [
             (a + _OVERHANG_US, min(b, self._question.analysed_us) - _OVERHANG_US)
             for a, b in spans_us
-            if start_us <= a < end_us
+            if start_us < b and a < end_us
         ]
         return self._spool.has_heard([(a, b) for a, b in spans_us if a < b])

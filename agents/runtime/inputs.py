@@ -4,12 +4,13 @@ from ...schemas.channels import Setting
 from ...schemas.controls import Control, decode_control
 from ...schemas.errands import Errand, decode_errand
 from ...schemas.errors import MessageError
-from ...schemas.messages import Message, decode_message
+from ...schemas.messages import MAX_MESSAGE_BYTES, Message, decode_message
 from ...schemas.topics import INPUTS
 from .outbox import Delivery, Outbox, Outgoing
 from .stage import Stage
 from .transaction import partition_of
 
+_MAX_CONTROL_BYTES = MAX_MESSAGE_BYTES + 2**16  # A correction can hold a model.
 _SETTINGS = {topic: setting for setting, topic in INPUTS.items()}
 
 
@@ -31,7 +32,8 @@ class InputStage(Stage):
         try:
             message = decode_message(delivery.value)
         except MessageError:
-            other = decode_control(delivery.value) or decode_errand(delivery.value)
+            is_small = len(delivery.value) <= _MAX_CONTROL_BYTES
+            other = (decode_control(delivery.value) if is_small else None) or decode_errand(delivery.value)
             if other and (other.subject.encode(), getattr(other, "setting", self.setting)) == (
                 delivery.key,
                 self.setting,

@@ -16,6 +16,7 @@ from ...schemas.results import Origin
 Counts = dict[str, dict[str, int]]
 # These go by the day of arrival, so a recount of the samples of that day leaves them as they are.
 BAD_MESSAGES, MISDATED = "bad_messages", "misdated"
+REDEEMED = "redeemed "  # And a day of arrival: samples that were misdated, until a correction moved them to this day.
 _NOT_REFUSED = ("arrived", "repeated", "waiting", BAD_MESSAGES, MISDATED)
 _MAX_DAYS = 1500
 
@@ -28,7 +29,9 @@ def add_count(counts: Counts, day: str, what: Unused | str, n_samples: int) -> N
 
 
 def refusals_in(of_day: Mapping[str, int]) -> Counter[str]:
-    refusals = Counter({what: n_samples for what, n_samples in of_day.items() if what not in _NOT_REFUSED})
+    refusals = Counter(
+        {what: n_samples for what, n_samples in of_day.items() if not what.startswith((REDEEMED, *_NOT_REFUSED))}
+    )
     return refusals + Counter(clock_jump=of_day.get(MISDATED, 0))
 
 
@@ -61,12 +64,15 @@ class Accounts(Struct):
                 for what, n_samples in of_day.items():
                     if what not in (BAD_MESSAGES, MISDATED):
                         self.add(day, what, sign * n_samples)
+                    if what.startswith(REDEEMED):
+                        self.add(what.removeprefix(REDEEMED), MISDATED, -sign * n_samples)
 
     def rows(self, origin: Origin, now_us: int, held: Counter[str], **common: Any) -> Iterator[Intake]:
         """For the days that changed. `held` counts the samples that wait for another sensor's."""
         changed, self.changed, self.written_us = self.changed, [], now_us
         for day in sorted(changed):
             counts = Counter(self.days.get(day, {}))
+            counts[MISDATED] = max(0, counts[MISDATED])
             refusals = refusals_in(counts)
             arrived, waiting = counts["arrived"] + counts[MISDATED], max(0, counts["waiting"]) + held[day]
             start = datetime.combine(date.fromisoformat(day), time(12), UTC)

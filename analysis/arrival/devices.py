@@ -21,6 +21,7 @@ from .pieces import Piece, liveliness
 
 _IDLE_SHARE = 0.25  # Of the livelier device's movement. A device that is carried along in a bag shows less.
 _MAX_RIVALS = 16
+_HOLE_US = 2 * BRIDGE_US
 
 
 class Holder(Struct):
@@ -28,6 +29,12 @@ class Holder(Struct):
     last_us: int
     moved_us: int | None = None
     rivals: list[str] = []  # The other devices that the referee has been asked about.
+    refused_us: int | None = None  # The last sample of theirs that was refused without asking.
+
+    @property
+    def is_outlasted(self) -> bool:
+        """Whether a rival has samples in a minute after its own last."""
+        return self.refused_us is not None and self.refused_us // MINUTE_US > self.last_us // MINUTE_US
 
 
 class Holders(Struct):
@@ -46,15 +53,27 @@ class Holders(Struct):
                     return "review"
                 is_worn = holder.moved_us is not None and holder.moved_us >= first_us - MINUTE_US
                 is_outdone = len(piece.sites) == 1 or self._holds_all(holder.device, piece)
-                return "refuse" if is_outdone and (is_worn or not liveliness([piece.rows])[0]) else "review"
+                if not (is_outdone and (is_worn or not liveliness([piece.rows])[0])):
+                    return "review"
+                holder.refused_us = max(last_us, holder.refused_us or last_us)
+                return "refuse"
         for site in piece.sites:
             if not (holder := self.by_site.get(site)) or holder.device != piece.device:
                 verdict = "use_and_review" if holder and holder.rivals else verdict
                 holder = self.by_site[site] = Holder(piece.device, last_us)
+            elif holder.is_outlasted and first_us - holder.last_us > _HOLE_US:
+                verdict = "use_and_review"
             holder.last_us = max(holder.last_us, last_us)
             if holder.rivals and liveliness([piece.at(site).rows])[0]:
                 holder.moved_us = last_us
         return verdict
+
+    def take_outlasted(self) -> list[tuple[int, int]]:
+        """When no more is coming: the spans in which only a refused device was still sending."""
+        spans_us = [(one.last_us, one.refused_us or 0) for one in self.by_site.values() if one.is_outlasted]
+        for holder in self.by_site.values():
+            holder.refused_us = None
+        return spans_us
 
     def _holds_all(self, device: str, piece: Piece) -> bool:
         return all(site in self.by_site and self.by_site[site].device == device for site in piece.sites)

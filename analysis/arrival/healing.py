@@ -43,6 +43,7 @@ class Healing(Struct):
     stale: list[Stale] = []
     asked: Asked | None = None
     wants_backfill: bool = False  # The trend engine may lack the days before this state began.
+    wants_audit: bool = False  # See `Question`.
     owes_last: bool = False  # The trend engine waits to be told that no more is stale.
     # By the broker's clock.
     first_marked_us: int = 0
@@ -58,7 +59,7 @@ class Healing(Struct):
         if self.asked:
             return self.asked.as_of[0] + _ASK_AGAIN_US
         if not self.stale:
-            return None
+            return 0 if self.wants_audit else None
         return max(min(self.last_marked_us + _QUIET_US, self.first_marked_us + _LONGEST_WAIT_US), self.rests_until_us)
 
     def mark(self, now_us: int, *spans: Stale) -> None:
@@ -99,6 +100,7 @@ class Healing(Struct):
             journal=journal,
             model=engine.newest_model if journal.since else None,
             wants_backfill=self.wants_backfill,
+            wants_audit=self.wants_audit,
             restarted_us=live.restarted_us,
             until_us=max(live.reach_us, NEVER_US if live.head_us is None else live.head_us),
             analysed_us=engine.timeline.now_us,
@@ -109,23 +111,31 @@ class Healing(Struct):
         """Returns whether the answer could be used. If not, its spans are asked for again."""
         asked, self.asked = self.asked, None
         assert asked
-        is_open = bool(answer.gait)
+        is_open, self.wants_audit = bool(answer.gait), False
+        if answer.backfill:
+            reply.items.append(Backfill(*live.origin, answer.backfill))
+            self.wants_backfill = False
         if is_open and asked.tail is None:
             self.mark(reply.now_us, *asked.spans, *asked.tail_stale)
             return False
         self.stale = with_stale(self.stale, *answer.left, *([] if is_open else asked.tail_stale))
         before = {day: of_day for day, of_day in asked.counts.items() if answer.days[0] <= day <= answer.days[1]}
-        if is_open or answer.left == asked.spans:
+        if is_open or (answer.left and answer.left == asked.spans):
             self.rests_until_us = reply.now_us + min(to_us(_REST_PER_WORK * answer.cpu_s), _LONGEST_REST_US)
         if answer.outcome == "refused":
             self._refuse(answer, before, live, accounts, reply)
         else:
+            for day, of_day in before.items() if answer.outcome == "unchanged" else ():
+                for what in of_day.keys() & {"clock_jump", "invalid"}:  # No engine has run, to refuse them again.
+                    answer.counts.setdefault(day, {})[what] = of_day[what]
             accounts.correct(before, answer.counts)
             reply.complaints += [("clock_jump", answer.why)] if answer.why else []
         if answer.outcome == "replaced":
             self._replace(answer, asked, live, journal, accounts, reply)
         elif self.owes_last and not self.stale:
             reply.items.append(self._replacement(Answer(outcome="unchanged"), live, reply))
+        if not self.stale and not is_open:
+            live.reach_us = NEVER_US
         return True
 
     def _replacement(self, answer: Answer, live: Live, reply: Reply) -> Replacement:
@@ -149,16 +159,13 @@ class Healing(Struct):
         self, answer: Answer, asked: Asked, live: Live, journal: Journal, accounts: Accounts, reply: Reply
     ) -> None:
         live.generation += 1
-        if answer.backfill:
-            reply.items.append(Backfill(*live.origin, answer.backfill))
-        self.wants_backfill = False
         replacement = self._replacement(answer, live, reply)
         if not answer.gait:
             reply.items.append(replacement)
             return
         end_us = max(answer.end_us, live.engine.timeline.now_us + MINUTE_US)
         engine, tail = GaitEngine.restore(answer.gait), asked.tail or []
-        quiet_us = live.go_on_with(engine, answer.holders or Holders(), answer.start_us, tail)
+        quiet_us = live.go_on_with(engine, answer.holders or Holders(), answer.start_us, tail, reply.now_us)
         reply.items.append(msgspec.structs.replace(replacement, end_us=end_us, quiet_until_us=quiet_us))
         accounts.correct(asked.tail_counts, {})
         n_refusals, n_resent = len(reply.refusals), reply.n_resent

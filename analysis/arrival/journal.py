@@ -5,6 +5,7 @@ the journal as messages come, and the same steps over the raw archive give the s
 """
 
 from contextlib import suppress
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import msgspec
@@ -27,6 +28,9 @@ _AHEAD_US = 10 * MINUTE_US  # A clock that is set by a network is never this far
 _ONE_RECORDING_US = HOUR_US  # Batches that are missing leave shorter holes.
 _MAX_MOVE_US = 7 * DAY_US
 _MAX_ENTRIES, _MAX_ENDS, _MAX_OPEN = 200, 4000, 32
+_MAX_BYTES = 2**20  # Of the terms, and again of the corrections. The journal must fit into a message.
+_MAX_RANGES = 6
+_WIDEST_ZONE_US = 15 * HOUR_US  # A clock that is ahead by less may be giving local time as UTC, and always has.
 
 
 class Terms(Struct, frozen=True):
@@ -36,6 +40,7 @@ class Terms(Struct, frozen=True):
     from_us: int = NEVER_US
     profile: Profile = Profile()
     model: Arrival | None = None  # Of the message that holds it. None is the default model.
+    until_us: int = FOREVER_US  # If they came with a late upload: how far that has got.
 
 
 class CorrectionEntry(Struct, frozen=True):
@@ -81,10 +86,12 @@ class Journal(Struct, dict=True):
     corrections: list[CorrectionEntry] = []
     withdrawals: list[WithdrawalEntry] = []
     ends: dict[int, bool] = {}  # By each recording's last sample: whether it ends there even if samples go on.
+    ended_uploads: dict[int, str] = {}  # For those ends that name one.
     moves_us: dict[str, int] = {}  # Of each upload that had no clock of its own.
     # What came before this is missing here, and concerns samples up to the time beside it. The raw archive has it.
     since: tuple[Arrival, int] | None = None
 
+    n_bytes: int = 0  # Of the terms.
     is_bounded: bool = True  # As a snapshot must be.
 
     head_us: int | None = None
@@ -122,11 +129,11 @@ class Journal(Struct, dict=True):
         return self._with_corrections(self._sent_for((FOREVER_US, 0), time_us), time_us)
 
     @property
-    def offsets_us(self) -> set[int]:
-        """Every clock offset that may have been added to a sample, then or now."""
+    def offsets_us(self) -> list[tuple[int, int]]:
+        """A few ranges that hold every clock offset that may have been added to a sample, then or now."""
         tables = [terms.profile.clock_offset_s for terms in self.terms]
         tables += [correction.keys.get("clock_offset_s") or {} for correction in self.corrections]
-        return {0, *(to_us(offset_s or 0) for table in tables for offset_s in table.values())}
+        return ranges_of({0, *(to_us(offset_s or 0) for table in tables for offset_s in table.values())})
 
     def add_samples(self, message: Samples, arrival: Arrival) -> tuple[list[Piece], Rewind | None]:
         """Raises `MessageError`, with the state untouched, if the message is unusable."""
@@ -156,7 +163,8 @@ class Journal(Struct, dict=True):
         self.are_terms_new = True
         if new != old:
             from_us = NEVER_US if self.head_us is None else self.head_us - MINUTE_US
-            self.terms.append(replace(new, arrival=arrival, from_us=from_us))
+            self.terms.append(replace(new, arrival=arrival, from_us=from_us, until_us=FOREVER_US))
+            self.n_bytes += len(msgspec.msgpack.encode(new))
             self._prune(arrival)
 
     def add_end(self, message: End, arrival: Arrival) -> dict[int, bool]:
@@ -164,13 +172,15 @@ class Journal(Struct, dict=True):
         if self.head_us is None:
             return {}
         if message.upload and message.upload in self.uploads:
-            ends = {self.uploads[message.upload]: True}
-            self.stretches = [span for span in self.stretches if span[1] not in ends]
+            ends = {(last_us := self.uploads[message.upload]): True}
+            self.stretches = [span for span in self.stretches if span[1] != last_us]
+            if last_us not in self.ends:
+                self.ended_uploads[last_us] = message.upload
         else:
-            # After late samples, the sender may mean those or the newest. Samples that go on show which.
-            lasts_us = [last_us for _, last_us in self.stretches] or [self.head_us]
-            own_us = next((last_us for last_us in lasts_us if last_us >= self.recent_us), lasts_us[-1])
-            ends, self.stretches = {lasts_us[-1]: False, own_us: own_us >= self.head_us - HOLD_US}, []
+            # After late samples, it may not be meant for the newest. Samples that go on then show that.
+            sound = [span for span in self.stretches if span[1] - span[0] > SECOND_US] or self.stretches
+            last_us = sound[-1][1] if sound else self.head_us
+            ends, self.stretches = {last_us: min(last_us, self.recent_us) >= self.head_us - HOLD_US}, []
         news = {time_us: time_us not in self.ends or is_firm > self.ends[time_us] for time_us, is_firm in ends.items()}
         self.ends |= {time_us: ends[time_us] for time_us, is_news in news.items() if is_news}
         self._prune(arrival)
@@ -179,13 +189,15 @@ class Journal(Struct, dict=True):
     def add_correction(self, order: Correct, arrival: Arrival) -> None:
         """Raises `InputError` if its keys do not fit those that stay."""
         with_keys(self.terms_at().profile, order.profile)
+        entry = CorrectionEntry(arrival, order.span_us, order.profile, self.terms[-1], bool(order.model))
+        if len(msgspec.msgpack.encode([*self.corrections, entry])) > _MAX_BYTES:
+            raise InputError(f"A subject's corrections can take up {_MAX_BYTES:,} bytes, and this one is too much.")
         if "clock_offset_s" in order.profile:
             self.ends = {self._shifted(time_us, order): is_firm for time_us, is_firm in self.ends.items()}
+            self.ended_uploads = {self._shifted(time_us, order): name for time_us, name in self.ended_uploads.items()}
             self.stretches, self.uploads, self.jump = [], {}, None
         if order.profile or order.model:
-            self.corrections.append(
-                CorrectionEntry(arrival, order.span_us, order.profile, self.terms[-1], bool(order.model))
-            )
+            self.corrections.append(entry)
 
     def add_withdrawal(self, order: Withdraw, arrival: Arrival) -> tuple[int, int]:
         """Returns the span that holds its samples, before any clock offset."""
@@ -200,20 +212,23 @@ class Journal(Struct, dict=True):
                 first_us + (move_us or 0),
                 last_us + (_MAX_MOVE_US if self.since and move_us is None else move_us or 0),
             )
+        self._prune(arrival)
         return span_us
 
     def completed_by(self, earlier: "Journal") -> "Journal":
         """With what came before `since`, from a journal that was kept up to there."""
         assert self.since
         since = self.since[0]
+        known_us = {one.arrival[0] for one in self.corrections}
         own = [terms for terms in self.terms if terms.arrival >= since]
         terms = earlier.terms if len(earlier.terms) > 1 else self.terms[: len(self.terms) - len(own)]
-        corrections = [one for one in earlier.corrections if one not in self.corrections] + self.corrections
+        corrections = [one for one in earlier.corrections if one.arrival[0] not in known_us] + self.corrections
         return Journal(
             terms + own,
             corrections,
             earlier.withdrawals + self.withdrawals,
             earlier.ends | self.ends,
+            earlier.ended_uploads | self.ended_uploads,
             earlier.moves_us | self.moves_us,
             head_us=self.head_us,
         )
@@ -236,8 +251,8 @@ class Journal(Struct, dict=True):
             if terms.arrival <= arrival:
                 if terms.arrival == BEFORE_ALL and terms == Terms():
                     break
-                found = terms
-                if terms.from_us <= time_us:
+                found = terms if terms.until_us == FOREVER_US or terms.from_us <= time_us <= terms.until_us else found
+                if terms.from_us <= time_us <= terms.until_us:
                     break
         return found
 
@@ -284,8 +299,11 @@ class Journal(Struct, dict=True):
             self.jump = None  # Time has caught up with it.
             return None
         # A device that is always ahead also sends old samples late. Only a clock that is right again says "now".
-        is_fresh = now_us - jump.arrival[0] < HOUR_US
-        if first_us > head_us - HOLD_US or not (is_fresh or first_us > now_us - _AHEAD_US):
+        fits = first_us > now_us - _AHEAD_US
+        if now_us - jump.arrival[0] < HOUR_US:
+            goes_on = jump.head_before_us is not None and abs(first_us - jump.head_before_us) < HOUR_US
+            fits = goes_on or first_us > now_us - HOUR_US or jump.first_us - jump.arrival[0] > _WIDEST_ZONE_US
+        if first_us > head_us - HOLD_US or not fits:
             return None
         start_us = max(now_us + MINUTE_US, (jump.head_before_us or NEVER_US) + 1)
         withdrawal = WithdrawalEntry(piece.arrival, (start_us, FOREVER_US), ahead_since=jump.arrival)
@@ -293,6 +311,7 @@ class Journal(Struct, dict=True):
         if last and last.ahead_since and now_us - last.arrival[0] < HOUR_US:  # As from one sensor of several.
             withdrawal = replace(self.withdrawals.pop(), arrival=piece.arrival)
         self.withdrawals.append(withdrawal)
+        self._prune(piece.arrival)
         self.head_us, self.jump = jump.head_before_us if jump.first_us >= start_us else start_us, None
         self.stretches = [span for span in self.stretches if span[1] < start_us]
         self.ends = {time_us: is_firm for time_us, is_firm in self.ends.items() if time_us < start_us}
@@ -300,11 +319,16 @@ class Journal(Struct, dict=True):
 
     def _cover(self, piece: Piece) -> None:
         first_us, last_us = piece.rows.first_us, piece.rows.last_us
+        sent_us = first_us - piece.corrected_by_us
         if self.are_terms_new:
             self.are_terms_new, newest = False, self.terms[-1]
-            found = self._sent_for(piece.arrival, sent_us := first_us - piece.corrected_by_us)
+            found = self._sent_for(piece.arrival, sent_us)
             if (found.profile, found.model) != (newest.profile, newest.model):  # They came with a late upload.
-                self.terms.append(replace(newest, arrival=piece.arrival, from_us=sent_us - MINUTE_US))
+                self.terms.append(replace(newest, arrival=piece.arrival, from_us=sent_us - MINUTE_US, until_us=sent_us))
+                self.n_bytes += len(msgspec.msgpack.encode(newest))
+                self._prune(piece.arrival)
+        if (newest := self.terms[-1]).from_us <= sent_us <= newest.until_us + _ONE_RECORDING_US < FOREVER_US:
+            self.terms[-1] = replace(newest, until_us=max(newest.until_us, last_us - piece.corrected_by_us))
         self.head_us, self.recent_us = last_us if self.head_us is None else max(self.head_us, last_us), last_us
         if len(self.sites) < MAX_SIGNALS:
             self.sites.update(piece.sites)
@@ -314,12 +338,25 @@ class Journal(Struct, dict=True):
             if len(self.uploads) > _MAX_OPEN:
                 del self.uploads[next(iter(self.uploads))]
 
+    def shed(self, arrival: Arrival) -> None:
+        """Keep only what the next samples need. A healing finds the rest in the raw archive."""
+        self.since = (arrival[0], arrival[1] + 1), NEVER_US if self.head_us is None else self.head_us
+        self.terms, self.n_bytes = [replace(self.terms[-1], from_us=NEVER_US, until_us=FOREVER_US)], 0
+        self.ends, self.ended_uploads, self.withdrawals = {}, {}, []
+        self.moves_us = dict(list(self.moves_us.items())[-_MAX_OPEN:])
+
     def _prune(self, arrival: Arrival) -> None:
-        is_full = max(len(self.terms), len(self.moves_us)) > _MAX_ENTRIES or len(self.ends) > _MAX_ENDS
-        if is_full and self.is_bounded:
-            self.since = (arrival[0], arrival[1] + 1), NEVER_US if self.head_us is None else self.head_us
-            self.terms, self.ends = self.terms[-1:], {}
-            self.moves_us = dict(list(self.moves_us.items())[-_MAX_OPEN:])
+        n_entries = max(len(self.terms), len(self.moves_us), len(self.withdrawals))
+        if self.is_bounded and (n_entries > _MAX_ENTRIES or len(self.ends) > _MAX_ENDS or self.n_bytes > _MAX_BYTES):
+            self.shed(arrival)
+
+
+def ranges_of(values_us: set[int]) -> list[tuple[int, int]]:
+    """Values within a minute of each other share one. So do further ones, if there would be too many."""
+    ordered = sorted(values_us)
+    wide = sorted((b - a, n) for n, (a, b) in enumerate(pairwise(ordered), 1) if b - a > MINUTE_US)
+    edges = [0, *sorted(n for _, n in wide[1 - _MAX_RANGES :]), len(ordered)]
+    return [(ordered[first], ordered[stop - 1]) for first, stop in pairwise(edges)]
 
 
 def joined(spans: list[tuple[int, int]], new: tuple[int, int], apart_us: int) -> list[tuple[int, int]]:

@@ -14,7 +14,7 @@ from ...kernels.grid import CELL_US
 from ...schemas.chain import EncodedResult, Link
 from ...schemas.cycles import RecordingEnded
 from ...schemas.errors import MessageError, Reason
-from ...schemas.instants import MINUTE_US, midnight_us, show_time, to_datetime
+from ...schemas.instants import MINUTE_US, from_datetime, midnight_us, show_time, to_datetime
 from ...schemas.messages import MAX_AHEAD_US, End, Message, ProfileUpdate
 from ...schemas.record import Record
 from ...schemas.results import Origin, Result
@@ -85,6 +85,8 @@ class Live(Struct):
         else:
             self.closed_by = "end" if self.engine.is_paused and self.closed_by == "end" else step
             self._sort_out(self.feed(End(subject=self.origin.subject), reply), accounts, reply)
+        if not isinstance(step, Piece):
+            reply.stale += [Stale(*span_us, "late_samples") for span_us in self.holders.take_outlasted()]
         if self.doubted and self.head_us is not None:
             until_us = self.head_us + (0 if isinstance(step, Piece) else MINUTE_US)
             due = [span for span in self.doubted if span.start_us <= until_us]
@@ -105,7 +107,7 @@ class Live(Struct):
         if old.timeline.head_us is not None:
             reply.items.append(RecordingEnded(*self.origin, old.timeline.now_us))
 
-    def go_on_with(self, engine: GaitEngine, holders: Holders, start_us: int, tail: list[Step]) -> int:
+    def go_on_with(self, engine: GaitEngine, holders: Holders, start_us: int, tail: list[Step], now_us: int) -> int:
         """Swap in an engine that has had the samples from `start_us` in order. Returns how far rows stay quiet."""
         old, self.engine, self.holders = self.engine, engine, holders
         engine.next_profiles, engine.profile = [], old.newest_profile
@@ -115,10 +117,10 @@ class Live(Struct):
         self.reach_us = NEVER_US
         # Time can have gone back, with a corrected clock. What was published ahead of it must not silence the present.
         lasts_us = [step.rows.last_us for step in tail if isinstance(step, Piece)]
-        until_us = max(start_us, self.head_us or start_us, *lasts_us) + MINUTE_US
+        until_us = max(now_us, self.head_us or now_us, *lasts_us) + MINUTE_US
         self.quiet = {table: min(time, to_datetime(until_us)) for table, time in self.published.items()}
         self.published = dict(self.quiet)
-        return min(old.timeline.now_us, until_us)
+        return min(max([old.timeline.now_us, *map(from_datetime, self.quiet.values())]), until_us)
 
     def _close_up_to(self, time_us: int, restarted_us: int) -> None:
         timeline, restarts = self.engine.timeline, self.engine.restarts

@@ -37,7 +37,6 @@ _COUNT_AFTER_US, _COUNT_APART_US, _COUNT_EVERY_US = to_us(3), to_us(30), to_us(6
 _PATIENCE, _SLACK_US = 1.25, to_us(5)  # Over the time between two uploads.
 _DIGEST = struct.Struct("<II")
 _MAX_DIGESTS = 1024  # Some minutes of blocks. A resend from before them is known for one by the healer.
-_MAX_SHIFTS = 64
 
 
 class Reception(Struct, kw_only=True):
@@ -70,7 +69,7 @@ class Reception(Struct, kw_only=True):
         terms = Terms(profile=engine.newest_profile, model=BEFORE_ALL if engine.newest_model else None)
         head_us = engine.timeline.head_us
         journal = Journal([terms], since=(BEFORE_ALL, NEVER_US if head_us is None else head_us), head_us=head_us)
-        healing = Healing(wants_backfill=True)
+        healing = Healing(wants_backfill=True, wants_audit=head_us is not None)
         return cls(live=Live(engine), journal=journal, healing=healing, last_sample_us=engine.last_sample_us)
 
     def snapshot(self) -> bytes:
@@ -113,7 +112,8 @@ class Reception(Struct, kw_only=True):
             if answer.gait:
                 held_us = [piece.rows.last_us for piece in self.lobby.held]
                 self.journal.head_us = max(self.live.head_us or answer.start_us, *held_us, NEVER_US)
-            self._touch_a_day()
+            if self.accounts.revision:  # The audit after an upgrade is no news by itself.
+                self._touch_a_day()
         self._do_what_is_due(reply, must_count=True)
         return reply, is_used
 
@@ -124,9 +124,7 @@ class Reception(Struct, kw_only=True):
         """Drop all that this subject's input has made grow too large to keep. The next message reports it."""
         self.live.start_after(self.live.head_us, Reply(0, can_heal=False))
         self.lobby, self.was_set_aside = Lobby(), True
-        head_us = self.journal.head_us
-        since = self.arrival, NEVER_US if head_us is None else head_us
-        self.journal = Journal([self.journal.terms_at()], since=since, head_us=head_us)
+        self.journal.shed(self.arrival)
         if self.healing.asked:
             self.healing.asked.tail = None
 
@@ -134,7 +132,9 @@ class Reception(Struct, kw_only=True):
         """Close all that is open, for another partition to take the subject over."""
         self._close("tick", reply := self._begin(arrival, can_heal=False))
         memory = Memory(
-            profile=self.journal.terms_at().profile,
+            terms=self.journal.terms[-1],
+            corrections=self.journal.corrections,
+            model=self.live.engine.newest_model,
             head_us=self.live.head_us,
             generation=self.live.generation,
             intake_revision=self.accounts.revision,
@@ -148,7 +148,11 @@ class Reception(Struct, kw_only=True):
         reply, journal = self._begin(arrival, can_heal), self.journal
         since = min(self.first[0] if self.first else arrival, *(terms.arrival for terms in journal.terms[1:]), arrival)
         journal.since = since, NEVER_US if memory.head_us is None else memory.head_us
-        journal.terms[0] = Terms(profile=memory.profile)
+        model = BEFORE_ALL if memory.model else None
+        journal.terms[0] = Terms(min(memory.terms.arrival, since), profile=memory.terms.profile, model=model)
+        journal.corrections[:0] = memory.corrections
+        if memory.model and not self.live.engine.newest_model:
+            self.live.feed(ModelUpdate(subject=self.live.origin.subject, model=memory.model), reply)
         self.live.generation += memory.generation
         self.accounts.revision += memory.intake_revision
         self.profile_revision += memory.profile_revision
@@ -324,7 +328,8 @@ class Reception(Struct, kw_only=True):
 
     def _amend(self, span_us: tuple[int, int], cause: Cause, reply: Reply) -> None:
         """Mark the span as stale, and wherever a clock offset has moved its samples, or now does."""
-        if (head_us := self.journal.head_us) is None:
+        offsets_us = self.journal.offsets_us
+        if (head_us := self.journal.head_us) is None and len(offsets_us) == 1:
             return
         self.digests.clear()
         if not reply.can_heal:
@@ -332,12 +337,12 @@ class Reception(Struct, kw_only=True):
             reply.complaints.append(("too_late", detail))
             reply.items.append(Finding(reply.now_us, None, "not_healed", detail).record(self.live.origin))
             return
-        shifts_us = {new - old for new, old in product(self.journal.offsets_us, repeat=2)}
-        if len(shifts_us) > _MAX_SHIFTS:
-            span_us, shifts_us = (MIN_TIME_US, MAX_TIME_US), {0}
-        end_us = min(span_us[1], max(head_us + max(shifts_us), reply.now_us if len(shifts_us) > 1 else head_us))
-        for shift_us in shifts_us:
-            first_us, last_us = max(span_us[0] + shift_us, MIN_TIME_US), min(end_us + shift_us, MAX_TIME_US)
+        shifts_us = {(new[0] - old[1], new[1] - old[0]) for new, old in product(offsets_us, repeat=2)}
+        # An offset can have kept samples out altogether, by putting them far ahead.
+        last_us = max(head_us or reply.now_us, reply.now_us) if len(offsets_us) > 1 else head_us or 0
+        end_us = min(span_us[1], last_us + max(most_us for _, most_us in shifts_us))
+        for least_us, most_us in shifts_us:
+            first_us, last_us = max(span_us[0] + least_us, MIN_TIME_US), min(end_us + most_us, MAX_TIME_US)
             if first_us <= last_us:
                 self.healing.mark(reply.now_us, Stale(first_us, last_us, cause))
         self.healing.first_marked_us -= MINUTE_US  # Someone waits for it, and no more is to come.
@@ -370,19 +375,22 @@ class Reception(Struct, kw_only=True):
         """So that a row says how things stand, even if no count has changed."""
         if not self.accounts.changed and self.journal.head_us is not None:
             self.accounts.touch(self._day_of(self.journal.head_us))
+        elif not self.accounts.changed and self.accounts.days:
+            self.accounts.touch(max(self.accounts.days))
 
     def _do_what_is_due(self, reply: Reply, *, must_count: bool) -> None:
         healing, accounts, now_us = self.healing, self.accounts, reply.now_us
+        healing.wants_audit &= reply.can_heal
         if (heal_us := healing.due_us) is not None and heal_us <= now_us:
             is_sending = self.last_sample_us is not None
             reply.question = healing.ask(self.arrival, self.live, self.journal, accounts, is_sending=is_sending)
             if not reply.can_heal:  # The raw archive has been turned off since.
                 spans, reply.question = reply.question.spans, None
                 off = Answer(outcome="refused", why="the raw archive is off", days=("0", "9"))
-                off.start_us, off.end_us = spans[0].start_us, spans[-1].end_us
+                off.start_us, off.end_us = (spans[0].start_us, spans[-1].end_us) if spans else (now_us, now_us)
                 healing.take(off, self.live, self.journal, accounts, reply)
-            self._touch_a_day()
-            must_count = True
+            if must_count := must_count or not healing.wants_audit:
+                self._touch_a_day()
         if accounts.changed and (must_count or now_us >= (self.due_us or now_us)):
             held = Counter[str]()
             for piece in self.lobby.held:

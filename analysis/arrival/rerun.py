@@ -10,12 +10,12 @@ from ...schemas.alert_settings import AlertSettings
 from ...schemas.errors import MessageError
 from ...schemas.findings import Finding
 from ...schemas.instants import MINUTE_US, SECOND_US, local_day, to_us
-from ...schemas.messages import End, ModelUpdate, ProfileUpdate, Rows
+from ...schemas.messages import MAX_AHEAD_US, End, ModelUpdate, ProfileUpdate, Rows
 from ...schemas.models import Model
 from ...schemas.results import Origin
 from ..gait.engine import GaitOutput
 from ..pipeline import Pipeline
-from .accounts import Counts, add_count
+from .accounts import REDEEMED, Counts, add_count
 from .devices import Decision
 from .journal import Journal, Terms
 from .pieces import Arrival, Piece
@@ -32,6 +32,9 @@ def count_minute(counts: Counts, journal: Journal, decisions: list[Decision], un
         day = _day_of(journal, piece)
         for what, n_samples in (("arrived", piece.size), ("repeated", n_repeated), ("other_device", n_refused)):
             add_count(counts, day, what, n_samples)
+        if piece.rows.first_us - piece.corrected_by_us > piece.arrival[0] + MAX_AHEAD_US >= piece.rows.first_us:
+            arrived = local_day(piece.arrival[0], journal.terms_of(piece).profile.zone).isoformat()
+            add_count(counts, day, REDEEMED + arrived, piece.size)
     for piece in unused:
         for what in ("arrived", piece.unused or "invalid"):
             add_count(counts, _day_of(journal, piece), what, piece.size)
@@ -101,7 +104,9 @@ class Rerun:
             end_us = self._ends.pop(0)
             goes_on = first_us - end_us <= SEAMLESS_US
             is_same_upload = self._uploads_us.get(piece.upload, end_us - MINUTE_US) > end_us - SECOND_US
-            is_void = goes_on and (is_same_upload or not self._journal.ends[end_us])
+            # The upload that it names may be a resend, or withdrawn, or from the device that does not count.
+            is_unused = (upload := self._journal.ended_uploads.get(end_us)) and upload not in self._uploads_us
+            is_void = goes_on and (is_same_upload or is_unused or not self._journal.ends[end_us])
             if self._head_us is not None and self._head_us <= end_us and not is_void:
                 yield from self.end(end_us, in_any_case=True)
 

@@ -8,10 +8,9 @@ from ...schemas.history import Cause
 from ...schemas.instants import MINUTE_US
 from ...schemas.models import Model
 from ...schemas.orders import Order
-from ...schemas.subjects import Profile
 from .accounts import Counts
 from .devices import Holders
-from .journal import Journal
+from .journal import CorrectionEntry, Journal, Terms
 from .pieces import Arrival
 
 _ONE_SPAN_US = 10 * MINUTE_US
@@ -50,6 +49,7 @@ class Question(Struct, frozen=True, kw_only=True):
     journal: Journal
     model: Model | None  # For samples whose model the raw archive does not have.
     wants_backfill: bool
+    wants_audit: bool  # Instead, find the samples that release 0.1.0 archived and refused as late.
     # Of the live engine: when it last started afresh, the last sample that it has taken, and what came after that.
     restarted_us: int
     until_us: int
@@ -82,7 +82,9 @@ class Answer(Struct, kw_only=True):
 class Memory(Struct, frozen=True, kw_only=True):
     """What a gait agent needs to take over a subject whose snapshot it does not have."""
 
-    profile: Profile
+    terms: Terms  # The last that were sent.
+    corrections: list[CorrectionEntry]
+    model: Model | None
     head_us: int | None
     generation: int = 0
     intake_revision: int = 0

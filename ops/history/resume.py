@@ -17,6 +17,7 @@ from aiokafka import TopicPartition
 from ...agents.runtime.outbox import Outgoing
 from ...agents.runtime.state import read_latest
 from ...agents.runtime.transaction import transact
+from ...analysis.arrival.journal import FOREVER_US, NEVER_US, CorrectionEntry, Terms
 from ...analysis.arrival.stale import Memory
 from ...analysis.trends.backfill import history_from
 from ...archive.ownership import mark_as_a_services
@@ -27,12 +28,12 @@ from ...schemas import topics
 from ...schemas.errands import Errand, pack
 from ...schemas.history import Intake, ProfileChange, Revision
 from ...schemas.instants import from_datetime
-from ...schemas.messages import ModelUpdate, ProfileUpdate, encode_message
+from ...schemas.messages import ModelUpdate, ProfileUpdate
 from ...schemas.record import Record
 from ...schemas.results import Event, Origin
 from ...schemas.settings import WorkerSettings
 from ...schemas.snapshots import dump
-from ...schemas.subjects import Profile
+from ...schemas.subjects import Profile, with_keys
 from ...schemas.trends import Alert, Day, Subject, Week
 from ...streams import kafka
 
@@ -89,27 +90,26 @@ def _resumptions(archive: Archive) -> Iterator[Outgoing]:
             body = pack(_memory(archive, raw, rows))
             errand = Errand(errand="resume", subject=origin.subject, body=body, history=history)
             yield Outgoing(topic, key, msgspec.msgpack.encode(errand))
-            if (update := raw.last(ModelUpdate)) and update.model:
-                yield Outgoing(topic, key, encode_message(update))
 
 
 def _memory(archive: Archive, raw: RawInput, rows: dict[type[Record], list[Any]]) -> Memory:
     record, change, intake = (
         max(rows[kind], key=lambda row: row.revision, default=None) for kind in (Subject, ProfileChange, Intake)
     )
-    if change:
-        profile = msgspec.json.decode(change.profile, type=Profile)
-    elif update := raw.last(ProfileUpdate):  # Release 0.1.0 kept no profiles but there.
-        profile = update.profile
-    else:
-        profile = Profile(cohort=record.cohort, timezone=record.timezone) if record else Profile()
+    terms, corrections = _terms_from(rows[ProfileChange])
+    if not change and (update := raw.last(ProfileUpdate)):  # Release 0.1.0 kept no profiles but there.
+        terms = Terms(profile=update.profile)
+    elif not change and record:
+        terms = Terms(profile=Profile(cohort=record.cohort, timezone=record.timezone))
     seen = [time for time in (record and record.last_seen, intake and intake.last_sample) if time]
     if seen:  # Both are renewed only now and then.
         events = archive.read(Event.table, max(seen).date(), max(seen).date() + timedelta(1), raw.origin.subject)
         seen += [pc.max(events.filter(pc.field("setting") == raw.origin.setting)["detected_at"]).as_py() or seen[0]]
     days = {row.day: row for row in sorted(rows[Intake], key=lambda row: row.revision)}
     return Memory(
-        profile=profile,
+        terms=terms,
+        corrections=corrections,
+        model=model.model if (model := raw.last(ModelUpdate)) else None,
         head_us=from_datetime(max(seen)) if seen else None,
         generation=max((row.generation for row in rows[Revision]), default=0),
         intake_revision=intake.revision if intake else 0,
@@ -124,3 +124,20 @@ def _memory(archive: Archive, raw: RawInput, rows: dict[type[Record], list[Any]]
             for day, row in days.items()
         },
     )
+
+
+def _terms_from(changes: list[ProfileChange]) -> tuple[Terms, list[CorrectionEntry]]:
+    """The last profile that was sent, and the corrections that still hold over it."""
+    terms, corrections = Terms(), []
+    for row in sorted(changes, key=lambda row: row.revision):
+        arrival, keys = (from_datetime(row.time), 0), msgspec.json.decode(row.changes)
+        if row.kind == "sent":
+            terms = Terms(arrival, profile=with_keys(msgspec.json.decode(row.profile, type=Profile), keys))
+        elif row.kind == "correction":
+            has_model = keys.pop("model", None) is not None
+            span_us = (
+                from_datetime(row.since) if row.since else NEVER_US,
+                from_datetime(row.until) if row.until else FOREVER_US,
+            )
+            corrections.append(CorrectionEntry(arrival, span_us, keys, terms, has_model))
+    return terms, corrections

@@ -77,9 +77,10 @@ def counts(found):
 class Service:
     def __init__(self, archive, monkeypatch, snapshots=None, **settings):
         self.archive, self.now_s, self.offset = archive, float(NOW_S), 0
-        self.settings = WorkerSettings(archive=str(archive), **settings)
+        self.settings = WorkerSettings(archive=str(archive), raw_days=0, **settings)  # Expiry goes by the wall clock.
         self.waiting, self.snapshots = defaultdict(list), defaultdict(dict, snapshots or {})
         self.works, self.n_healings, self.may_heal = [], 0, True
+        self.n_largest_bytes = 0
         self._patch = monkeypatch
         self.take_over()
 
@@ -151,3 +152,4 @@ class Service:
     def _post(self, stage, outbox):
         for record in outbox.records(stage.partition, stage.produces, _COUNTS):
             self.waiting[record.topic].append((record.key, record.value))
+            self.n_largest_bytes = max(self.n_largest_bytes, len(record.value))

@@ -7,6 +7,7 @@ from itertools import zip_longest
 
 import numpy as np
 import pytest
+from msgspec.structs import replace
 
 from gaitstream.archive.raw import expire
 from gaitstream.archive.store import Store
@@ -248,6 +249,66 @@ def test_a_withdrawn_upload_leaves_an_empty_day_and_can_be_sent_again(service, w
     assert counts(found)[day] == (3000, 0, 0, 0, {"withdrawn": 3000})
     service.send(days[which])
     assert_same(service.settle(), in_order(*days))
+    assert_topics_have_no_row_twice(service)
+
+
+def test_the_end_of_a_resent_upload_does_not_cut_the_walk(service):
+    walk = at(between(FEET, 0, 60), MONDAY_S)
+    service.send(batch(walk), END, batch(between(walk, 0, 30), upload="again"), End(subject="p1", upload="again"))
+    assert_same(service.settle(), in_order(batch(walk), END))
+
+
+def test_a_device_that_outlasts_the_one_that_counted_takes_over(service):
+    walk = at(side(FEET, "left"), MONDAY_S)
+    first, second = batch(between(walk, 0, 60), device="a"), batch(between(walk, 0, 110), device="b")
+    for pair in zip_longest(first, second):
+        service.send(*filter(None, pair), then_s=5 * (pair[1] is second[10]))
+        service.wait(15 * (pair[1] is second[20]))
+    service.send(END)
+    assert_same(service.settle(), in_order(batch(between(walk, 0, 110)), END))
+
+
+def test_sensors_on_clocks_decades_apart_cost_one_day(service):
+    walk, sent = at(SHORT, MONDAY_S), profile(clock_offset_s={"right_foot": MONDAY_S})
+    pairs = zip(batch(side(walk, "left")), batch(side(SHORT, "right")), strict=True)
+    service.send(
+        sent, [replace(left, blocks=left.blocks + right.blocks) for left, right in pairs], END, Correct(**SIGNED)
+    )
+    assert_same(service.settle(), in_order(batch(walk), END))
+    assert service.n_healings <= 4
+
+
+def test_correcting_an_offset_brings_back_the_samples_that_it_kept_out(service):
+    walk = [*batch(at(SHORT, NOW_S - 60)), END]
+    service.send(profile(clock_offset_s={"left_foot": 1e9, "right_foot": 1e9}), walk, then_s=10)
+    service.send(Correct(**SIGNED, profile={"clock_offset_s": None}))
+    assert_same(found := service.settle(), in_order(walk))
+    assert counts(found) == {"2026-02-02": (3000, 3000, 0, 0, {})}
+
+
+def test_a_phone_that_gives_local_time_as_utc_keeps_today_when_yesterday_follows(service):
+    today, yesterday = ([*batch(at(SHORT, NOW_S + 7200 - day * DAY_S)), END] for day in range(2))
+    service.send(today, yesterday)
+    assert_same(service.settle(), in_order(yesterday, today))
+
+
+def test_a_late_files_profile_does_not_reach_later_days(service):
+    monday, walk = [*batch(at(BACK, MONDAY_S)), END], at(BACK, MONDAY_S + 2 * DAY_S)
+    parts = [batch(between(walk, first, first + 14)) for first in (0, 14, 28)]
+    tall, short = profile(height_m=1.9), profile(height_m=1.5)
+    service.send(tall, parts[0], parts[2], END, short, monday, then_s=60)
+    service.send(parts[1])
+    assert outcome(service.settle())["strides"] == in_order(short, monday, tall, *parts, END)["strides"]
+
+
+def test_huge_profiles_make_neither_a_huge_question_nor_a_slow_correction(service):
+    for number in range(12):
+        service.send(
+            profile(clock_offset_s={f"{number}{site}{'x' * 3000}": site * 1e5 + number for site in range(256)})
+        )
+    service.send(profile(), batch(at(SHORT, MONDAY_S + DAY_S)), END, batch(at(SHORT, MONDAY_S)), END, Correct(**SIGNED))
+    assert len(service.settle()["bouts"]) == 2
+    assert service.n_largest_bytes < 2**22
 
 
 def test_a_partial_profile_keeps_the_person_and_not_the_last_recordings_offsets(service):

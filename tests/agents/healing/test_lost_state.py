@@ -16,8 +16,9 @@ from gaitstream.agents.runtime.state import read_latest
 from gaitstream.agents.runtime.transaction import partition_of
 from gaitstream.ops.service.kafka.broker import LocalKafka
 from gaitstream.schemas import Block, End, Profile, ProfileUpdate, Samples, encode_message, topics
-from gaitstream.schemas.controls import Erase
+from gaitstream.schemas.controls import Correct, Erase
 from gaitstream.schemas.errands import decode_errand
+from gaitstream.schemas.instants import to_datetime
 from gaitstream.schemas.settings import WorkerSettings
 from gaitstream.streams.simulator import Simulation, Walker
 from support.engine import feed_all
@@ -40,7 +41,10 @@ def test_a_new_kafka_goes_on_from_the_archive_and_takes_a_subject_from_any_parti
     next_day = [*batch(at(BACK, MONDAY_S + 6 * DAY_S)), END]
     with monkeypatch.context() as patch:
         lost = Service(tmp_path / "archive", patch, alert_settings=rules)
-        lost.send(profile(height_m=1.55, cohort="old"), *days)
+        correction = Correct(
+            subject="p1", setting="wearable", time=to_datetime(0), by="me", note="", profile={"height_m": 1.55}
+        )
+        lost.send(profile(height_m=1.9, cohort="old"), correction, *days)
         before = lost.settle()
         steady = Service(tmp_path / "steady", patch, alert_settings=rules)
         steady.send(profile(height_m=1.55, cohort="old"), *days, rest_of_the_day, next_day)
@@ -53,7 +57,7 @@ def test_a_new_kafka_goes_on_from_the_archive_and_takes_a_subject_from_any_parti
         kafka.launch()
         asyncio.run(kafka.wait_until_started())
         with server("worker", *where, "--partitions", 2, "--alert-settings", rules):
-            publish(kafka.brokers, [*days[5], *days[2]])  # Resends.
+            publish(kafka.brokers, [profile(height_m=1.9, cohort="old"), *days[5], *days[2]])  # Resends.
             # As from librdkafka's own partitioner, beside a sender that has it right.
             pairs = [(b"p1", encode_message(message)) for message in rest_of_the_day]
             publish_raw(kafka.brokers, topics.INPUTS["wearable"], pairs, partition=1 - partition_of(b"p1", 2))
