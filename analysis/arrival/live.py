@@ -218,8 +218,9 @@ class Live(Struct):
             if isinstance(item, Record):
                 table, time = item.table, getattr(item, item.dated_by)
                 if table in self.quiet and time <= self.quiet[table]:
-                    item = EncodedResult(table, msgspec.json.encode(item), self.generation)
-                elif table not in self.published or time > self.published[table]:
+                    reply.items.append(EncodedResult(table, msgspec.json.encode(item), self.generation))
+                    continue
+                if table not in self.published or time > self.published[table]:
                     self.published[table] = time
             reply.items.append(item)
         return output
