@@ -1,13 +1,12 @@
 """The gait agent: samples in; events, strides, bouts and quality records out, and questions about what came late."""
 
 import time
-import zlib
 
 import msgspec
 
 from ..analysis.arrival.live import Reply
 from ..analysis.arrival.reception import NUDGE, Reception
-from ..analysis.arrival.stale import Answer, Memory
+from ..analysis.arrival.stale import Answer, Memory, Question
 from ..schemas.chain import Backfill, Cleanup
 from ..schemas.controls import Acknowledge, Correct, Erase, ResetBaseline, Withdraw
 from ..schemas.errands import Errand, pack
@@ -119,11 +118,10 @@ class GaitStage(InputStage):
 
     def _run_errand(self, errand: Errand, delivery: Delivery, outbox: Outbox) -> None:
         subject, arrival = errand.subject, _arrival(delivery)
-        try:
-            answer = errand.unpack(Answer) if errand.errand == "answer" else None
-            memory = errand.unpack(Memory) if errand.errand == "resume" else None
-        except (zlib.error, msgspec.DecodeError) as error:
-            raise MessageError("undecodable", f"Not an errand of an agent: {error}") from None
+        answer = errand.unpack(Answer) if errand.errand == "answer" else None
+        memory = errand.unpack(Memory) if errand.errand == "resume" else None
+        if errand.errand == "question":
+            errand.unpack(Question)  # It is the raw agent's, which leaves it to this one to reject.
         if memory:
             if errand.history:
                 outbox.onward.append(Backfill(subject, self.setting, errand.history))

@@ -67,6 +67,8 @@ class RawStage(InputStage):
             return
         elif isinstance(message, Errand):
             self._questions.take(message)
+        elif isinstance(message, Correct | Withdraw) and not self._knows(message.subject):
+            return
         elif isinstance(message, Samples | ProfileUpdate | ModelUpdate | End | Correct | Withdraw):
             starts_us = [block.start_us for block in message.blocks] if isinstance(message, Samples) else []
             kind, arrived_us = str(message.__struct_config__.tag), to_us(delivery.arrived_s)
@@ -110,6 +112,14 @@ class RawStage(InputStage):
 
     def close(self) -> None:
         self._questions.close()
+
+    def _knows(self, subject: str) -> bool:
+        """An order for a mistyped id must leave nothing behind."""
+        if any(raw.subject == subject for raw in self._pending):
+            return True
+        return subject not in self._erased and bool(
+            self._files.store.folders(raw_folder(Origin(subject, self.setting)))
+        )
 
     def _assign(self, question: Errand) -> Assignment:
         n_writers = self.partition_counts.get(ROWS)

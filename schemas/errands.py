@@ -7,6 +7,7 @@ import msgspec
 from msgspec import Struct
 
 from . import snapshots
+from .errors import MessageError
 from .subjects import SubjectId
 from .versions import BATCH_VERSION, check_version
 
@@ -24,8 +25,12 @@ class Errand(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     history: bytes = b""  # With `resume`: for a `Backfill`.
 
     def unpack(self, kind: type[_Body]) -> _Body:
+        """Raises `InputError` if the body is not that."""
         check_version("An errand", self.version, BATCH_VERSION)
-        return snapshots.load(zlib.decompress(self.body), kind)
+        try:
+            return snapshots.load(zlib.decompress(self.body), kind)
+        except (zlib.error, msgspec.DecodeError) as error:
+            raise MessageError("undecodable", f"Not an errand of an agent: {error}") from None
 
 
 def pack(body: object) -> bytes:

@@ -32,9 +32,8 @@ from ...schemas.results import COMPUTED_TABLES, Computed, Origin, Result
 from ...schemas.topics import MAX_RECORD_BYTES
 from .plan import Plan, Planner, utc_date
 
-_RUN_UP_US = (
-    3 * MINUTE_US
-)  # The minute that decides the restart, and what tells a sensor that joins from one that was there.
+# The minute that decides the restart, and what tells a sensor that joins from one that was there.
+_RUN_UP_US = 3 * MINUTE_US
 _HELD_US = 30 * MINUTE_US  # Samples this far ahead of the live engine may only be waiting for another sensor's.
 _ROWS_PER_FLUSH = 50_000
 _MAX_ANSWER_BYTES = MAX_RECORD_BYTES * 3 // 4
@@ -130,6 +129,7 @@ class _Job:
             self._keep(plan, rerun.end(question.until_us, in_any_case=question.state == "ended"))
             self._keep(plan, [] if question.state == "open" else [rerun.pause()])
             answer.gait, answer.indicators = pipeline.gait.snapshot(), pipeline.indicators.snapshot()
+            answer.doubted = rerun.doubted
             answer.holders, answer.end_us = referee.holders, max(self._last_us, plan.start_us) + MINUTE_US
         else:
             self._keep(plan, rerun.end(to_us))
@@ -156,7 +156,7 @@ class _Job:
             decisions = referee.decide(pieces[: len(pieces) - len(ahead)], spool.run_us)
             if plan.start_us <= first_us < plan.end_us:
                 count_minute(answer.counts, journal, decisions, [one for one in unused if not _is_misdated(one)])
-                _count_ahead(answer.counts, journal, ahead, until_us)
+                _count_ahead(answer.counts, journal, ahead, self._question)
                 self._last_us = first_us + MINUTE_US
                 if clash := next((one for one in decisions if one.clashes_at and one.piece.arrival >= since), None):
                     answer.why = answer.why or (
@@ -208,7 +208,7 @@ class _Job:
 
 
 def _day_of(time_us: int, journal: Journal) -> str:
-    return local_day(time_us, journal.terms_at(time_us).profile.zone).isoformat()
+    return local_day(time_us, journal.zone_at(time_us)).isoformat()
 
 
 def _is_misdated(piece: Piece) -> bool:
@@ -216,8 +216,10 @@ def _is_misdated(piece: Piece) -> bool:
     return piece.rows.first_us > piece.arrival[0] + MAX_AHEAD_US
 
 
-def _count_ahead(counts: Counts, journal: Journal, pieces: list[Piece], until_us: int) -> None:
+def _count_ahead(counts: Counts, journal: Journal, pieces: list[Piece], question: Question) -> None:
     for piece in pieces:
-        day, is_held = _day_of(piece.rows.first_us, journal), piece.rows.first_us <= until_us + _HELD_US
+        day, first_us = _day_of(piece.rows.first_us, journal), piece.rows.first_us
+        is_doubted = any(span.start_us <= first_us <= span.end_us for span in question.doubted)
+        is_held = first_us <= question.until_us + _HELD_US and not is_doubted
         for what in ("arrived",) if is_held else () if _is_misdated(piece) else ("arrived", "clock_jump"):
             add_count(counts, day, what, piece.size)

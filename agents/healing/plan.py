@@ -4,6 +4,9 @@ from datetime import date
 from functools import cached_property
 from typing import NamedTuple
 
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 from msgspec.structs import replace
 
 from ...analysis.arrival.devices import Referee
@@ -24,11 +27,12 @@ from ...schemas.instants import (
     to_datetime,
     to_us,
 )
-from ...schemas.results import Bout, Origin, Wear
+from ...schemas.results import Bout, Event, Origin, Wear
 
 # Samples this near to midnight can move the restart, and so change the day on its other side.
 MARGIN_US = 2 * MINUTE_US
 _MAX_DAYS, _MAX_PIECES = 7, 200_000  # About a minute's work, after which other subjects have their turn.
+_JOURNEY_US = 2 * DAY_US  # The day of a journey west can last this long.
 _OVERHANG_US = to_us(2)  # A bout or a stretch of wear that reaches further came from samples that are not here.
 
 
@@ -67,6 +71,8 @@ class Planner:
             if not left or left[0].start_us - MARGIN_US >= next_us or self._is_in_raw(end_us, next_us) != is_possible:
                 break
             end_us, n_days = next_us, n_days + 1
+        if (wider_us := (self._clear(start_us, -1), self._clear(end_us, 1))) != (start_us, end_us):
+            (start_us, end_us), is_possible = wider_us, self._is_in_raw(*wider_us)
         is_open = False
         if is_possible:
             # Where the restart comes after midnight, the day before reaches into this one.
@@ -77,7 +83,9 @@ class Planner:
             if not self.restarts_at(end_us) and self._is_in_raw(end_us, after_us):
                 end_us = after_us
             if is_open := (restarted_us := self._question.restarted_us) < end_us:
-                first_us = start_us if restarted_us == NEVER_US else min(start_us, self.midnight_us(restarted_us))
+                first_us = start_us
+                if restarted_us != NEVER_US:
+                    first_us = min(start_us, self._clear(self.midnight_us(restarted_us), -1))
                 if self._is_in_raw(first_us, max(end_us, min(self._question.until_us, MAX_TIME_US))):
                     return Plan(
                         self._with_newest_sample(first_us),
@@ -92,7 +100,7 @@ class Planner:
 
     def midnight_us(self, time_us: int, days_later: int = 0) -> int:
         """Noon decides the zone of another day, so that a change of zone cannot make it this day again."""
-        own_us = midnight_us(time_us, self._journal.terms_at(time_us).profile.zone)
+        own_us = midnight_us(time_us, self._journal.zone_at(time_us))
         return self.midnight_us(own_us + days_later * DAY_US + DAY_US // 2) if days_later else own_us
 
     def restarts_at(self, time_us: int) -> bool:
@@ -114,6 +122,12 @@ class Planner:
                     if is_inside and piece.arrival >= span.suspect and (kept or clashes_at):
                         return False
         return True
+
+    def _clear(self, midnight_us: int, step: int) -> int:
+        """The nearest midnight in that direction that is one in all the zones around it."""
+        while self._journal.changes_zone(midnight_us - _JOURNEY_US, midnight_us + _JOURNEY_US):
+            midnight_us = self.midnight_us(midnight_us, step)
+        return midnight_us
 
     def _with_newest_sample(self, start_us: int) -> int:
         """If all of the last days is withdrawn, the engines go on from the day before them."""
@@ -170,9 +184,18 @@ class Planner:
             *self._archive.records(Wear, self._origin, first, last),
         ]
         spans_us = [(from_datetime(row.start), from_datetime(row.end)) for row in rows]
+        spans_us += self._runs_of_steps(first, last)
         spans_us = [
             (a + _OVERHANG_US, min(b, self._question.analysed_us) - _OVERHANG_US)
             for a, b in spans_us
             if start_us < b and a < end_us
         ]
         return self._spool.has_heard([(a, b) for a, b in spans_us if a < b])
+
+    def _runs_of_steps(self, first: date, last: date) -> list[tuple[int, int]]:
+        """A bout that is still open has no row, but its events have."""
+        table = self._archive.read(Event.table, first, last, self._origin.subject, ["time", "setting"])
+        times = table.filter(pc.field("setting") == self._origin.setting)["time"]
+        times_us = np.sort(times.cast(pa.int64()).to_numpy())
+        runs = np.split(times_us, np.flatnonzero(np.diff(times_us) > _OVERHANG_US) + 1)
+        return [(int(run[0]), int(run[-1])) for run in runs if len(run)]

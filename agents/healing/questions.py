@@ -9,6 +9,7 @@ import msgspec
 
 from ...analysis.arrival.stale import Question
 from ...schemas.errands import Errand, pack
+from ...schemas.errors import InputError
 from ...schemas.snapshots import dump, load
 from .job import Assignment, refusal
 from .pool import Work, healer
@@ -48,6 +49,10 @@ class Questions:
     def take(self, errand: Errand) -> None:
         known = self._open.get(errand.subject)
         if errand.errand == "question":
+            try:
+                errand.unpack(Question)
+            except InputError:
+                return
             self.drop(errand.subject)
             self._open[errand.subject] = _Open(errand)
             self._changed.add(errand.subject)

@@ -33,6 +33,7 @@ class Asked(Struct):
     counts: Counts  # As they were.
     # What the live engine has been given since, for the healed one to catch up on. None if that became too much.
     tail: list[Step] | None
+    doubted: list[Stale]
     n_bytes: int = 0
     # What the live engine made of that. The healed one may see it otherwise.
     tail_stale: list[Stale] = []
@@ -92,7 +93,7 @@ class Healing(Struct):
         if self.asked:
             spans = with_stale(spans, *self.asked.spans, *self.asked.tail_stale)
         held: list[Step] = [self._as_piece(rows, arrival, live) for rows in engine.gate.held]
-        self.stale, self.asked = [], Asked(arrival, spans, deepcopy(accounts.days), held)
+        self.stale, self.asked = [], Asked(arrival, spans, deepcopy(accounts.days), held, list(live.doubted))
         is_open = is_sending and not engine.is_paused
         return Question(
             as_of=arrival,
@@ -103,6 +104,7 @@ class Healing(Struct):
             wants_audit=self.wants_audit,
             restarted_us=live.restarted_us,
             until_us=max(live.reach_us, NEVER_US if live.head_us is None else live.head_us),
+            doubted=live.doubted,
             analysed_us=engine.timeline.now_us,
             state="open" if is_open else "paused" if live.closed_by == "tick" else "ended",
         )
@@ -168,6 +170,7 @@ class Healing(Struct):
         quiet_us = live.go_on_with(engine, answer.holders or Holders(), answer.start_us, tail, reply.now_us)
         reply.items.append(msgspec.structs.replace(replacement, end_us=end_us, quiet_until_us=quiet_us))
         accounts.correct(asked.tail_counts, {})
+        live.doubt([*asked.doubted, *answer.doubted])
         n_refusals, n_resent = len(reply.refusals), reply.n_resent
         for step in tail:
             self.step(step, live, journal, accounts, reply)

@@ -5,6 +5,7 @@ the journal as messages come, and the same steps over the raw archive give the s
 """
 
 from contextlib import suppress
+from datetime import tzinfo
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -27,7 +28,8 @@ BEFORE_ALL: Arrival = (NEVER_US, 0)
 _AHEAD_US = 10 * MINUTE_US  # A clock that is set by a network is never this far off.
 _ONE_RECORDING_US = HOUR_US  # Batches that are missing leave shorter holes.
 _MAX_MOVE_US = 7 * DAY_US
-_MAX_ENTRIES, _MAX_ENDS, _MAX_OPEN = 200, 4000, 32
+_MAX_ENTRIES, _MAX_OPEN = 200, 32
+_MAX_ENDS, _KEPT_ENDS = 9000, 7000  # Over four days of one a minute, so that healing today needs none from the archive.
 _MAX_BYTES = 2**20  # Of the terms, and again of the corrections. The journal must fit into a message.
 _MAX_RANGES = 6
 _WIDEST_ZONE_US = 15 * HOUR_US  # A clock that is ahead by less may be giving local time as UTC, and always has.
@@ -127,6 +129,14 @@ class Journal(Struct, dict=True):
         if time_us is None:
             return self._with_corrections(self.terms[-1], NEVER_US if self.head_us is None else self.head_us + 1)
         return self._with_corrections(self._sent_for((FOREVER_US, 0), time_us), time_us)
+
+    def zone_at(self, time_us: int) -> tzinfo:
+        return self.terms_at(time_us).profile.zone
+
+    def changes_zone(self, start_us: int, end_us: int) -> bool:
+        edges_us = [edge for terms in self.terms for edge in (terms.from_us, terms.until_us + 1)]
+        edges_us += [edge for correction in self.corrections for edge in correction.span_us]
+        return len({str(self.zone_at(t)) for t in (start_us, *edges_us) if start_us <= t <= end_us}) > 1
 
     @property
     def offsets_us(self) -> list[tuple[int, int]]:
@@ -245,16 +255,10 @@ class Journal(Struct, dict=True):
         return next((terms for terms in reversed(self.terms) if terms.arrival <= arrival), self.terms[0])
 
     def _sent_for(self, arrival: Arrival, time_us: int) -> Terms:
-        """A sample that is older than all profiles gets the first, which is nearer the truth than none."""
-        found = self.terms[0]
         for terms in reversed(self.terms):
-            if terms.arrival <= arrival:
-                if terms.arrival == BEFORE_ALL and terms == Terms():
-                    break
-                found = terms if terms.until_us == FOREVER_US or terms.from_us <= time_us <= terms.until_us else found
-                if terms.from_us <= time_us <= terms.until_us:
-                    break
-        return found
+            if terms.arrival <= arrival and terms.from_us <= time_us <= terms.until_us:
+                return terms
+        return self.terms[0]
 
     def _with_corrections(self, terms: Terms, sent_us: int) -> Terms:
         chosen = tuple(n for n, one in enumerate(self.corrections) if one.span_us[0] <= sent_us < one.span_us[1])
@@ -347,8 +351,13 @@ class Journal(Struct, dict=True):
 
     def _prune(self, arrival: Arrival) -> None:
         n_entries = max(len(self.terms), len(self.moves_us), len(self.withdrawals))
-        if self.is_bounded and (n_entries > _MAX_ENTRIES or len(self.ends) > _MAX_ENDS or self.n_bytes > _MAX_BYTES):
+        if self.is_bounded and (n_entries > _MAX_ENTRIES or self.n_bytes > _MAX_BYTES):
             self.shed(arrival)
+        elif self.is_bounded and len(self.ends) > _MAX_ENDS:
+            dropped_us = sorted(self.ends)[-_KEPT_ENDS - 1]
+            self.since = (arrival[0], arrival[1] + 1), max(dropped_us, self.since[1] if self.since else NEVER_US)
+            self.ends = {time_us: is_firm for time_us, is_firm in self.ends.items() if time_us > dropped_us}
+            self.ended_uploads = {time_us: name for time_us, name in self.ended_uploads.items() if time_us > dropped_us}
 
 
 def ranges_of(values_us: set[int]) -> list[tuple[int, int]]:

@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from datetime import datetime
+from datetime import UTC, datetime, tzinfo
 from functools import partial
 from typing import Literal
 
@@ -26,7 +26,7 @@ from .devices import Holders
 from .journal import NEVER_US, Journal
 from .pieces import Piece
 from .rerun import SEAMLESS_US
-from .stale import Question, Stale, with_stale
+from .stale import Question, Stale, with_doubt, with_stale
 
 log = logging.getLogger(__name__)
 
@@ -41,6 +41,7 @@ class Reply:
 
     now_us: int  # When it arrived.
     can_heal: bool
+    zone_at: Callable[[int], tzinfo] = lambda _: UTC  # The subject's, at a sample's time.
     items: list[Result | Link] = field(default_factory=list)  # In order. Results go to their topics too.
     refusals: list[Refusal] = field(default_factory=list)
     complaints: list[tuple[Reason, str]] = field(default_factory=list)  # With no samples to hand back.
@@ -106,6 +107,11 @@ class Live(Struct):
             self._close_up_to(head_us + CELL_US, midnight_us(head_us, self.engine.profile.zone))
         if old.timeline.head_us is not None:
             reply.items.append(RecordingEnded(*self.origin, old.timeline.now_us))
+
+    def doubt(self, spans: list[Stale]) -> None:
+        """Those that the engine has yet to reach."""
+        ahead = [span for span in spans if self.head_us is None or span.end_us > self.head_us]
+        self.doubted = with_stale(self.doubted, *ahead)
 
     def go_on_with(self, engine: GaitEngine, holders: Holders, start_us: int, tail: list[Step], now_us: int) -> int:
         """Swap in an engine that has had the samples from `start_us` in order. Returns how far rows stay quiet."""
@@ -184,8 +190,7 @@ class Live(Struct):
                 accounts.add(accounts.day_of(reply.now_us, self.engine.profile.zone), MISDATED, piece.size)
                 continue
             self._count(piece, "clock_jump", accounts, reply)
-            if piece.size > 1:  # A lone one is a wrong timestamp.
-                self.doubted = with_stale(self.doubted, Stale(piece.rows.first_us, piece.rows.last_us, "late_samples"))
+            self.doubted = with_doubt(self.doubted, piece)
 
     def _put_off(self, piece: Piece, accounts: Accounts, reply: Reply) -> None:
         self._count(piece, "waiting" if reply.can_heal else "too_late", accounts, reply)
@@ -199,7 +204,7 @@ class Live(Struct):
 
     def _count(self, piece: Piece, what: str, accounts: Accounts, reply: Reply, sign: int = 1) -> None:
         if piece.size:
-            day = accounts.day_of(piece.rows.first_us, self.engine.newest_profile.zone)
+            day = accounts.day_of(piece.rows.first_us, reply.zone_at(piece.rows.first_us))
             add_count(reply.counts, day, what, sign * piece.size)
             reply.n_resent += piece.size if what == "repeated" else 0
 

@@ -179,7 +179,7 @@ class Reception(Struct, kw_only=True):
         return reply
 
     def _begin(self, arrival: Arrival, can_heal: bool) -> Reply:
-        self.arrival, reply = arrival, Reply(arrival[0], can_heal)
+        self.arrival, reply = arrival, Reply(arrival[0], can_heal, self.journal.zone_at)
         if self.journal.since and self.journal.since[0] == BEFORE_ALL:  # The first message since an upgrade.
             self.journal.since = arrival, self.journal.since[1]
             if self.journal.terms[0].profile != Profile():
@@ -369,7 +369,7 @@ class Reception(Struct, kw_only=True):
         )
 
     def _day_of(self, time_us: int) -> str:
-        return self.accounts.day_of(time_us, self.live.engine.newest_profile.zone)
+        return self.accounts.day_of(time_us, self.journal.zone_at(time_us))
 
     def _touch_a_day(self) -> None:
         """So that a row says how things stand, even if no count has changed."""

@@ -19,6 +19,7 @@ from .accounts import REDEEMED, Counts, add_count
 from .devices import Decision
 from .journal import Journal, Terms
 from .pieces import Arrival, Piece
+from .stale import Stale, with_doubt
 
 log = logging.getLogger(__name__)
 
@@ -55,6 +56,7 @@ class Rerun:
     ) -> None:
         self.pipeline = Pipeline(origin, alert_settings=alert_settings)
         self.refused: Counts = {}
+        self.doubted: list[Stale] = []
         self._origin, self._journal, self._model_of = origin, journal, model_of
         self._terms = Terms()
         self._ends = sorted(time_us for time_us in journal.ends if time_us >= start_us)
@@ -133,6 +135,7 @@ class Rerun:
             piece = Piece(refusal.samples.unpack()[0])
             day = local_day(piece.rows.first_us, self._terms.profile.zone).isoformat()
             add_count(self.refused, day, "clock_jump", piece.size)
+            self.doubted = with_doubt(self.doubted, piece)
         return output
 
     def _joined(self, pieces: Iterable[Piece]) -> list[tuple[Piece, Terms]]:

@@ -11,7 +11,7 @@ from ...schemas.orders import Order
 from .accounts import Counts
 from .devices import Holders
 from .journal import CorrectionEntry, Journal, Terms
-from .pieces import Arrival
+from .pieces import Arrival, Piece
 
 _ONE_SPAN_US = 10 * MINUTE_US
 _MAX_SPANS = 400
@@ -41,6 +41,12 @@ def with_stale(spans: list[Stale], *more: Stale) -> list[Stale]:
     return out
 
 
+def with_doubt(spans: list[Stale], piece: Piece) -> list[Stale]:
+    """A lone sample is a wrong timestamp. More may only have overtaken others."""
+    span = Stale(piece.rows.first_us, piece.rows.last_us, "late_samples")
+    return with_stale(spans, span) if piece.size > 1 else spans
+
+
 class Question(Struct, frozen=True, kw_only=True):
     """Compute the first of these spans again, from the input up to `as_of`."""
 
@@ -53,6 +59,7 @@ class Question(Struct, frozen=True, kw_only=True):
     # Of the live engine: when it last started afresh, the last sample that it has taken, and what came after that.
     restarted_us: int
     until_us: int
+    doubted: list[Stale] = []  # Too far ahead to believe.
     analysed_us: int  # Rows dated after this may rest on samples that came after the question.
     state: Literal["open", "paused", "ended"]
 
@@ -77,6 +84,7 @@ class Answer(Struct, kw_only=True):
     gait: bytes = b""
     indicators: bytes = b""
     holders: Holders | None = None
+    doubted: list[Stale] = []  # By them.
 
 
 class Memory(Struct, frozen=True, kw_only=True):

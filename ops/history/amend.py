@@ -17,13 +17,17 @@ def operator() -> str:
         return "command line"
 
 
-async def amend(brokers: str, orders: Sequence[Correct | Withdraw], timeout_s: float) -> News:
+async def ordered(brokers: str, orders: Sequence[Correct | Withdraw], timeout_s: float) -> News:
     """One subject's orders, for one setting each. Returns once the archive has the new rows."""
-    subject = orders[0].subject
-    async with watching(brokers, subject) as watch:
+    async with watching(brokers, orders[0].subject) as watch:
         for order in orders:
             await send_control(brokers, order)
-        news = await watch.settled([order.setting for order in orders], timeout_s)
+        return await watch.settled([order.setting for order in orders], timeout_s)
+
+
+async def amend(brokers: str, orders: Sequence[Correct | Withdraw], timeout_s: float) -> News:
+    """The same, but raises `InputError` if they were not carried out."""
+    news, subject = await ordered(brokers, orders, timeout_s), orders[0].subject
     if news.was_refused:
         raise InputError(" ".join(news.lines()))
     if not news.counts:

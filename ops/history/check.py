@@ -20,7 +20,7 @@ from ...schemas.results import COMPUTED_TABLES, TABLES, Origin, Rejection
 from ...schemas.topics import INPUTS, RESULT_DAYS
 from ...schemas.trends import Subject
 from ...streams import subscribe
-from .amend import amend, operator
+from .amend import operator, ordered
 from .chain import Chain
 
 _NOBODY = "check"
@@ -69,7 +69,7 @@ async def repair(archive: Archive, damage: Damage, brokers: str, timeout_s: floa
 
 
 async def _compute_again(archive: Archive, damage: Damage, subjects: list[str], brokers: str, timeout_s: float) -> bool:
-    """False if the raw archive has nothing of one of them."""
+    """False if the raw archive lacks that day of one of them."""
     since = datetime.combine(damage.day, time(), UTC)
     origins = [[Origin(subject, setting) for setting in INPUTS] for subject in subjects]
     origins = [[one for one in both if archive.store.folders(raw_folder(one))] for both in origins]
@@ -88,7 +88,9 @@ async def _compute_again(archive: Archive, damage: Damage, subjects: list[str], 
             )
             for subject, setting in both
         ]
-        await amend(brokers, orders, timeout_s)
+        news = await ordered(brokers, orders, timeout_s)
+        if news.was_refused or not any(one.start < since + timedelta(1) and since < one.end for one in news.revisions):
+            return False
     return True
 
 

@@ -1,66 +1,34 @@
 """Whatever order the samples come in, the archive ends with the rows of the same samples in order."""
 
 import random
-from collections import Counter
-from datetime import UTC, datetime
 from itertools import zip_longest
 
+import msgspec
 import numpy as np
 import pytest
 from msgspec.structs import replace
 
 from gaitstream.archive.raw import expire
 from gaitstream.archive.store import Store
-from gaitstream.schemas import End, Profile, ProfileUpdate
-from gaitstream.schemas.controls import Correct, Erase, Withdraw
-from gaitstream.schemas.instants import to_datetime
-from gaitstream.schemas.messages import upload_id
+from gaitstream.schemas import End
+from gaitstream.schemas.controls import Correct, Erase
+from gaitstream.schemas.errands import Errand
 from gaitstream.schemas.results import COMPUTED_TABLES
+from gaitstream.schemas.topics import INPUTS
 from gaitstream.streams.simulator import Simulation, Walker
-from support.engine import feed_all
-from support.healing import DAY_S, MONDAY_S, NOW_S, Service, archived, at, batch, between, counts, newest, outcome, side
-
-FEET = Simulation(Walker(), ["foot"], duration_s=120).rows()
-BACK = Simulation(Walker(), ["lower_back"], duration_s=40).rows()
-SHORT = between(FEET, 0, 30)
-END = End(subject="p1")
-SIGNED = {"subject": "p1", "setting": "wearable", "time": datetime(2026, 2, 2, tzinfo=UTC), "by": "me", "note": ""}
-MIDNIGHT_S = MONDAY_S + 14 * 3600
-
-
-@pytest.fixture
-def service(tmp_path, monkeypatch):
-    return Service(tmp_path / "archive", monkeypatch)
-
-
-def in_order(*uploads):
-    """By the engines alone, as `analyze` runs them. Only in a file are days without samples taken for a wrong clock."""
-    found = feed_all(one for upload in uploads for one in (upload if isinstance(upload, list) else [upload]))
-    found["quality"] = [row for row in found["quality"] if "jumps ahead" not in row.detail]
-    return outcome(found)
-
-
-def assert_same(found, expected):
-    found = outcome(found)
-    assert expected["strides"]
-    for table in expected:
-        for one, other in zip_longest(found[table], expected[table]):
-            if isinstance(one, dict) and isinstance(other, dict):
-                one, other = (
-                    {key: row[key] for key in row if key == "day" or one[key] != other[key]} for row in (one, other)
-                )
-            assert one == other, f"{table}: {one} for {other}"
-
-
-def profile(**keys):
-    return ProfileUpdate(subject="p1", profile=Profile(**keys))
-
-
-def assert_topics_have_no_row_twice(service):
-    for table in COMPUTED_TABLES:
-        rows = service.published(table)
-        n_times = Counter(row.id for row in rows)
-        assert not (twice := [row for row in rows if n_times[row.id] > 1]), twice
+from support.forces import walking
+from support.healing import DAY_S, MONDAY_S, NOW_S, Service, archived, at, batch, between, counts, outcome, side
+from support.uploads import (
+    END,
+    FEET,
+    MIDNIGHT_S,
+    SHORT,
+    SIGNED,
+    assert_same,
+    assert_topics_have_no_row_twice,
+    in_order,
+    profile,
+)
 
 
 def test_samples_in_order_are_never_computed_again(service):
@@ -193,65 +161,6 @@ def test_a_clock_that_ran_ahead_shuts_nothing_out_and_leaves_nothing(service, ha
     assert max(found["subjects"], key=lambda row: row.revision).last_seen.timestamp() < NOW_S + 100
 
 
-def test_a_correction_reaches_every_day_and_outlasts_the_devices_old_profile(service):
-    days = [[*batch(at(BACK, MONDAY_S + day * DAY_S)), END] for day in range(4)]
-    wrong, right = profile(height_m=1.9, cohort="a"), profile(height_m=1.59, cohort="a")
-    service.send(wrong, days[0], days[2], then_s=10)
-    service.send(Correct(**SIGNED, profile={"height_m": 1.59}), then_s=30)
-    service.send(wrong, days[3], wrong, days[1], Correct(**SIGNED))
-    assert_same(found := service.settle(), in_order(right, *days))
-    assert in_order(right, *days)["days"] != in_order(wrong, *days)["days"]
-    assert [(row.kind, row.profile) for row in found["profiles"]] == [
-        ("sent", '{"height_m":1.9,"cohort":"a"}'),
-        ("correction", '{"height_m":1.59,"cohort":"a"}'),
-    ]
-
-
-def test_a_correction_for_a_span_leaves_the_other_days(service):
-    days = [[*batch(at(BACK, MONDAY_S + day * DAY_S)), END] for day in range(3)]
-    since, until = (to_datetime((MIDNIGHT_S + day * DAY_S) * 10**6) for day in range(2))
-    tall, short = profile(height_m=1.9), profile(height_m=1.5)
-    service.send(tall, *days, Correct(**SIGNED, profile={"height_m": 1.5}, since=since, until=until))
-    found = service.settle()
-    for day, upload, sent in zip((5, 6, 7), days, (tall, short, tall), strict=True):
-        assert [row for row in found["bouts"] if row.start.day == day] == feed_all([sent, *upload])["bouts"]
-
-
-@pytest.mark.parametrize(
-    "keys",
-    [
-        {"timezone": "Pacific/Honolulu"},
-        {"clock_offset_s": {"left_foot": -3 * DAY_S, "right_foot": -3 * DAY_S}},
-        {"clock_offset_s": {"left_foot": 7200, "right_foot": 7200}},
-        {"clock_offset_s": {"right_foot": 0.1}},
-    ],
-)
-def test_a_corrected_clock_or_zone_moves_the_rows_and_the_days(service, keys):
-    days = [[*batch(at(SHORT, MONDAY_S - 3600 + day * DAY_S)), END] for day in range(3)]
-    service.send(*days[:2], then_s=10)
-    service.send(Correct(**SIGNED, profile=keys))
-    service.settle()
-    service.send(days[2])
-    assert_same(found := service.settle(), in_order(profile(**keys), *days))
-    assert list(counts(found)) == [row["day"] for row in outcome(found)["days"]]
-
-
-@pytest.mark.parametrize("which", [1, 2])
-@pytest.mark.parametrize("by_span", [False, True])
-def test_a_withdrawn_upload_leaves_an_empty_day_and_can_be_sent_again(service, which, by_span):
-    starts_s = [MONDAY_S + day * DAY_S for day in range(3)]
-    days = [[*batch(at(SHORT, start_s), upload=f"u{n}"), END] for n, start_s in enumerate(starts_s)]
-    span_us = starts_s[which] * 10**6, (starts_s[which] + 30) * 10**6
-    named = dict(zip(("since", "until"), map(to_datetime, span_us), strict=True))
-    service.send(*days, Withdraw(**SIGNED, **(named if by_span else {"upload": upload_id(f"u{which}", *span_us)})))
-    assert_same(found := service.settle(), in_order(*days[:which], *days[which + 1 :]))
-    assert newest(found["days"], "day")[day := f"2026-01-0{5 + which}"].empty
-    assert counts(found)[day] == (3000, 0, 0, 0, {"withdrawn": 3000})
-    service.send(days[which])
-    assert_same(service.settle(), in_order(*days))
-    assert_topics_have_no_row_twice(service)
-
-
 def test_the_end_of_a_resent_upload_does_not_cut_the_walk(service):
     walk = at(between(FEET, 0, 60), MONDAY_S)
     service.send(batch(walk), END, batch(between(walk, 0, 30), upload="again"), End(subject="p1", upload="again"))
@@ -278,43 +187,31 @@ def test_sensors_on_clocks_decades_apart_cost_one_day(service):
     assert service.n_healings <= 4
 
 
-def test_correcting_an_offset_brings_back_the_samples_that_it_kept_out(service):
-    walk = [*batch(at(SHORT, NOW_S - 60)), END]
-    service.send(profile(clock_offset_s={"left_foot": 1e9, "right_foot": 1e9}), walk, then_s=10)
-    service.send(Correct(**SIGNED, profile={"clock_offset_s": None}))
-    assert_same(found := service.settle(), in_order(walk))
-    assert counts(found) == {"2026-02-02": (3000, 3000, 0, 0, {})}
+def test_a_short_last_batch_that_overtook_others_during_a_healing_is_used(service):
+    walk, older = walking(128, rate_hz=100), batch(at(walking(20, rate_hz=100), MONDAY_S - 3600))
+    first, second, last = (batch(at(between(walk, *span), MONDAY_S)) for span in ((0, 20), (20, 120), (120, 128)))
+    service.send(first, last, second[:5], older, then_s=10)
+    service.send(second[5:], END)
+    assert_same(found := service.settle(), in_order(older, first, second, last, END))
+    assert counts(found) == {"2026-01-05": (14_800, 14_800, 0, 0, {})}
 
 
-def test_a_phone_that_gives_local_time_as_utc_keeps_today_when_yesterday_follows(service):
-    today, yesterday = ([*batch(at(SHORT, NOW_S + 7200 - day * DAY_S)), END] for day in range(2))
-    service.send(today, yesterday)
-    assert_same(service.settle(), in_order(yesterday, today))
+def test_a_walk_that_began_before_the_raw_archive_was_on_is_not_replaced_by_its_end(tmp_path, monkeypatch):
+    service, walk = Service(tmp_path, monkeypatch, raw_archive=False), at(walking(120, rate_hz=100), MONDAY_S)
+    service.send(batch(between(walk, 0, 60)), then_s=5)
+    service.settings = replace(service.settings, raw_archive=True)
+    service.take_over()
+    service.send(batch(between(walk, 60, 90)), batch(at(walking(20, rate_hz=100), MONDAY_S - 3600)), then_s=15)
+    service.send(batch(between(walk, 90, 120)), END)
+    assert outcome(found := service.settle())["strides"] == in_order(batch(walk), END)["strides"]
+    assert counts(found) == {"2026-01-05": (14_000, 12_000, 0, 0, {"too_late": 2000})}
 
 
-def test_a_late_files_profile_does_not_reach_later_days(service):
-    monday, walk = [*batch(at(BACK, MONDAY_S)), END], at(BACK, MONDAY_S + 2 * DAY_S)
-    parts = [batch(between(walk, first, first + 14)) for first in (0, 14, 28)]
-    tall, short = profile(height_m=1.9), profile(height_m=1.5)
-    service.send(tall, parts[0], parts[2], END, short, monday, then_s=60)
-    service.send(parts[1])
-    assert outcome(service.settle())["strides"] == in_order(short, monday, tall, *parts, END)["strides"]
-
-
-def test_huge_profiles_make_neither_a_huge_question_nor_a_slow_correction(service):
-    for number in range(12):
-        service.send(
-            profile(clock_offset_s={f"{number}{site}{'x' * 3000}": site * 1e5 + number for site in range(256)})
-        )
-    service.send(profile(), batch(at(SHORT, MONDAY_S + DAY_S)), END, batch(at(SHORT, MONDAY_S)), END, Correct(**SIGNED))
-    assert len(service.settle()["bouts"]) == 2
-    assert service.n_largest_bytes < 2**22
-
-
-def test_a_partial_profile_keeps_the_person_and_not_the_last_recordings_offsets(service):
-    service.send(profile(cohort="a", mass_kg=70, clock_offset_s={"left_foot": 1}))
-    service.send(ProfileUpdate(subject="p1", profile=Profile(height_m=1.6), partial=True))
-    assert service.settle()["profiles"][-1].profile == '{"height_m":1.6,"mass_kg":70.0,"cohort":"a"}'
+def test_a_question_that_no_agent_wrote_is_rejected_and_not_worked_on(service):
+    forged = Errand(errand="question", subject="p1", body=b"x")
+    service.waiting[INPUTS["wearable"]].append((b"p1", msgspec.msgpack.encode(forged)))
+    service.send(then_s=15)
+    assert ([row.reason for row in service.published("rejected")], service.n_healings) == (["undecodable"], 0)
 
 
 def test_with_the_raw_archive_off_late_samples_are_refused_in_plain_sight(tmp_path, monkeypatch):
