@@ -117,9 +117,8 @@ class RawStage(InputStage):
         """An order for a mistyped id must leave nothing behind."""
         if any(raw.subject == subject for raw in self._pending):
             return True
-        return subject not in self._erased and bool(
-            self._files.store.folders(raw_folder(Origin(subject, self.setting)))
-        )
+        folder = raw_folder(Origin(subject, self.setting))
+        return subject not in self._erased and bool(self._files.store.folders(folder))
 
     def _assign(self, question: Errand) -> Assignment:
         n_writers = self.partition_counts.get(ROWS)

@@ -172,7 +172,7 @@ class Journal(Struct, dict=True):
             new = replace(old, profile=message.profile)
         self.are_terms_new = True
         if new != old:
-            from_us = NEVER_US if self.head_us is None else self.head_us - MINUTE_US
+            from_us = NEVER_US if self.head_us is None else self.head_us - HOLD_US  # Sensors can be this far apart.
             self.terms.append(replace(new, arrival=arrival, from_us=from_us, until_us=FOREVER_US))
             self.n_bytes += len(msgspec.msgpack.encode(new))
             self._prune(arrival)

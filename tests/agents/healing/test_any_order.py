@@ -1,5 +1,6 @@
 """Whatever order the samples come in, the archive ends with the rows of the same samples in order."""
 
+import dataclasses
 import random
 from itertools import zip_longest
 
@@ -199,7 +200,7 @@ def test_a_short_last_batch_that_overtook_others_during_a_healing_is_used(servic
 def test_a_walk_that_began_before_the_raw_archive_was_on_is_not_replaced_by_its_end(tmp_path, monkeypatch):
     service, walk = Service(tmp_path, monkeypatch, raw_archive=False), at(walking(120, rate_hz=100), MONDAY_S)
     service.send(batch(between(walk, 0, 60)), then_s=5)
-    service.settings = replace(service.settings, raw_archive=True)
+    service.settings = dataclasses.replace(service.settings, raw_archive=True)
     service.take_over()
     service.send(batch(between(walk, 60, 90)), batch(at(walking(20, rate_hz=100), MONDAY_S - 3600)), then_s=15)
     service.send(batch(between(walk, 90, 120)), END)
