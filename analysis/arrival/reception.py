@@ -4,10 +4,7 @@ message -> journal (its time, profile and model) -> lobby -> live engine -> resu
                                                               `-> stale spans -> question ... answer -> replacement
 """
 
-import struct
-import zlib
 from collections import Counter
-from itertools import product
 from typing import Any, Literal
 
 import msgspec
@@ -18,25 +15,24 @@ from ...schemas import snapshots
 from ...schemas.controls import Correct, Withdraw
 from ...schemas.findings import Finding
 from ...schemas.history import Cause, ProfileChange
-from ...schemas.instants import DAY_US, MAX_TIME_US, MIN_TIME_US, MINUTE_US, parse_instant, to_datetime, to_us
+from ...schemas.instants import DAY_US, MINUTE_US, parse_instant, to_datetime, to_us
 from ...schemas.messages import MAX_AHEAD_US, End, Message, ModelUpdate, ProfileUpdate, Samples, Tick
 from ...schemas.results import Origin
 from ...schemas.subjects import Profile
 from ..gait.engine import GaitEngine, Refusal
 from ..gait.timing.limits import BREAK_US, HOLD_US
 from .accounts import BAD_MESSAGES, MISDATED, Accounts
+from .digests import Digests
 from .healing import Healing
 from .journal import BEFORE_ALL, NEVER_US, Journal, Rewind, Terms
 from .live import Live, Reply, Step
 from .lobby import MAX_HABIT_US, Lobby
 from .pieces import Arrival, Piece
-from .stale import Answer, Memory, Stale
+from .stale import Answer, Memory, Stale, under_offsets
 
 NUDGE = NEVER_US  # As a tick's last sample: it closes nothing, and lets what is due be done.
 _COUNT_AFTER_US, _COUNT_APART_US, _COUNT_EVERY_US = to_us(3), to_us(30), to_us(60)  # For rows of `intake`.
 _PATIENCE, _SLACK_US = 1.25, to_us(5)  # Over the time between two uploads.
-_DIGEST = struct.Struct("<II")
-_MAX_DIGESTS = 1024  # Some minutes of blocks. A resend from before them is known for one by the healer.
 
 
 class Reception(Struct, kw_only=True):
@@ -45,7 +41,7 @@ class Reception(Struct, kw_only=True):
     lobby: Lobby = field(default_factory=Lobby)
     healing: Healing = field(default_factory=Healing)
     accounts: Accounts = field(default_factory=Accounts)
-    digests: bytearray = field(default_factory=bytearray)
+    digests: Digests = field(default_factory=Digests)
     profile_revision: int = 0
     was_set_aside: bool = False
     last_sample_us: int | None = None  # Of the last message. None while the subject is silent.
@@ -212,7 +208,7 @@ class Reception(Struct, kw_only=True):
             self.accounts.add(day := self._day_of(first_us), "arrived", piece.size)
             if not self.first or first_us < self.first[1]:
                 self.first = self.first[0] if self.first else self.arrival, first_us
-            if self._has_had(piece):
+            if self.digests.has_had(piece):
                 self.accounts.add(day, "repeated", piece.size)
                 reply.n_resent += piece.size
             else:
@@ -220,16 +216,6 @@ class Reception(Struct, kw_only=True):
                     self._step(ready, reply)
         self.last_sample_us, self.heard_us = pieces[-1].rows.last_us, reply.now_us
         self.accounts.written_us = self.accounts.written_us or reply.now_us - _COUNT_APART_US
-
-    def _has_had(self, piece: Piece) -> bool:
-        channels, times_us, values = piece.rows
-        checksum = zlib.crc32(values.tobytes(), zlib.crc32("".join((piece.device, *channels)).encode()))
-        digest = _DIGEST.pack(checksum, zlib.crc32(times_us.tobytes()))
-        if digest in self.digests:
-            return True
-        self.digests += digest
-        del self.digests[: -_MAX_DIGESTS * _DIGEST.size]
-        return False
 
     def _learn_habit(self, piece: Piece, now_us: int) -> None:
         """A silence that closed the recording, and after which it goes on, was only the time between two uploads."""
@@ -337,14 +323,9 @@ class Reception(Struct, kw_only=True):
             reply.complaints.append(("too_late", detail))
             reply.items.append(Finding(reply.now_us, None, "not_healed", detail).record(self.live.origin))
             return
-        shifts_us = {(new[0] - old[1], new[1] - old[0]) for new, old in product(offsets_us, repeat=2)}
         # An offset can have kept samples out altogether, by putting them far ahead.
         last_us = max(head_us or reply.now_us, reply.now_us) if len(offsets_us) > 1 else head_us or 0
-        end_us = min(span_us[1], last_us + max(most_us for _, most_us in shifts_us))
-        for least_us, most_us in shifts_us:
-            first_us, last_us = max(span_us[0] + least_us, MIN_TIME_US), min(end_us + most_us, MAX_TIME_US)
-            if first_us <= last_us:
-                self.healing.mark(reply.now_us, Stale(first_us, last_us, cause))
+        self.healing.mark(reply.now_us, *under_offsets(Stale(*span_us, cause), offsets_us, last_us))
         self.healing.first_marked_us -= MINUTE_US  # Someone waits for it, and no more is to come.
         self.healing.rests_until_us = 0
 

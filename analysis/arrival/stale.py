@@ -1,11 +1,12 @@
 """The spans whose results are not those of the samples in order, and what the healer is asked and answers."""
 
+from itertools import product
 from typing import Literal
 
 from msgspec import Struct
 
 from ...schemas.history import Cause
-from ...schemas.instants import MINUTE_US
+from ...schemas.instants import MAX_TIME_US, MIN_TIME_US, MINUTE_US
 from ...schemas.models import Model
 from ...schemas.orders import Order
 from .accounts import Counts
@@ -45,6 +46,17 @@ def with_doubt(spans: list[Stale], piece: Piece) -> list[Stale]:
     """A lone sample is a wrong timestamp. More may only have overtaken others."""
     span = Stale(piece.rows.first_us, piece.rows.last_us, "late_samples")
     return with_stale(spans, span) if piece.size > 1 else spans
+
+
+def under_offsets(span: Stale, offsets_us: list[tuple[int, int]], last_us: int) -> list[Stale]:
+    """Wherever its samples up to `last_us` lie if an offset from one of these ranges takes the place of another."""
+    shifts_us = {(new[0] - old[1], new[1] - old[0]) for new, old in product(offsets_us, repeat=2)}
+    end_us = min(span.end_us, last_us + max(most_us for _, most_us in shifts_us))
+    moved = (
+        Stale(max(span.start_us + least_us, MIN_TIME_US), min(end_us + most_us, MAX_TIME_US), span.cause)
+        for least_us, most_us in shifts_us
+    )
+    return [one for one in moved if one.start_us <= one.end_us]
 
 
 class Question(Struct, frozen=True, kw_only=True):
