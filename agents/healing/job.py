@@ -217,9 +217,10 @@ def _is_misdated(piece: Piece) -> bool:
 
 
 def _count_ahead(counts: Counts, journal: Journal, pieces: list[Piece], question: Question) -> None:
+    """The live engine has refused these, or they wait there for more."""
     for piece in pieces:
         day, first_us = _day_of(piece.rows.first_us, journal), piece.rows.first_us
-        is_doubted = any(span.start_us <= first_us <= span.end_us for span in question.doubted)
-        is_held = first_us <= question.until_us + _HELD_US and not is_doubted
-        for what in ("arrived",) if is_held else () if _is_misdated(piece) else ("arrived", "clock_jump"):
-            add_count(counts, day, what, piece.size)
+        if first_us <= question.until_us + _HELD_US or not _is_misdated(piece):
+            add_count(counts, day, "arrived", piece.size)
+            if any(span.start_us <= first_us <= span.end_us for span in question.doubted):
+                add_count(counts, day, "clock_jump", piece.size)

@@ -60,7 +60,7 @@ class Healing(Struct):
         if self.asked:
             return self.asked.as_of[0] + _ASK_AGAIN_US
         if not self.stale:
-            return 0 if self.wants_audit else None
+            return NEVER_US if self.wants_audit else None
         return max(min(self.last_marked_us + _QUIET_US, self.first_marked_us + _LONGEST_WAIT_US), self.rests_until_us)
 
     def mark(self, now_us: int, *spans: Stale) -> None:

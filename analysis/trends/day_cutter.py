@@ -99,9 +99,10 @@ class DayCutter(Struct):
 
     def so_far(self, until_us: int, zone: ZoneInfo) -> Iterator[DayRevision]:
         """The open day as it stands, when no more results are on their way."""
-        current = self._current(zone)
-        if current and until_us >= self.written_us and (page := self._write(current, until_us, zone)).tally:
-            yield page
+        if (current := self._current(zone)) and until_us >= self.written_us:
+            page = self._write(current, min(until_us, self._end_us(current, zone)), zone)
+            if page.tally:
+                yield page
 
     def go_on_after(self, day: date, end_us: int) -> None:
         """Take the days up to this one as complete, and no others."""

@@ -190,8 +190,7 @@ def _catch_up(state: TrendState, healed: dict[date, KeptDay], settings: AlertSet
     if state.seems_quiet:
         pages = [*state.diary.advance(state.last_us, zone), *state.diary.so_far(until_us, zone)]
     elif shown and not state.is_flushed and shown.until_us > state.diary.written_us:
-        until_us = min(shown.until_us, until_us)
-        pages = [*state.diary.advance(until_us - 1, zone), *state.diary.so_far(until_us, zone)]
+        pages = list(state.diary.so_far(min(shown.until_us, until_us), zone))
     days = []
     for page in pages:
         was_settled = shown and shown.day == page.day and shown.settled

@@ -282,5 +282,5 @@ def test_uploads_that_are_permuted_delayed_split_and_repeated_end_as_in_order(tm
     assert_same(found := service.settle(), expected)
     assert_topics_have_no_row_twice(service)
     assert sum(arrived for arrived, *_ in counts(found).values()) == sum(len(rows.times_us) for rows in uploads)
-    assert all((waiting, refusals) == (0, {}) for *_, waiting, refusals in counts(found).values())
+    assert not {day: of_day for day, of_day in counts(found).items() if of_day[3:] != (0, {})}
     assert archived(service.archive)["revisions"]

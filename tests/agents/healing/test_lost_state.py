@@ -56,7 +56,7 @@ def test_a_new_kafka_goes_on_from_the_archive_and_takes_a_subject_from_any_parti
     try:
         kafka.launch()
         asyncio.run(kafka.wait_until_started())
-        with server("worker", *where, "--partitions", 2, "--alert-settings", rules):
+        with server("worker", *where, "--partitions", 2, "--alert-settings", rules, "--raw-days", 0):
             publish(kafka.brokers, [profile(height_m=1.9, cohort="old"), *days[5], *days[2]])  # Resends.
             # As from librdkafka's own partitioner, beside a sender that has it right.
             pairs = [(b"p1", encode_message(message)) for message in rest_of_the_day]
