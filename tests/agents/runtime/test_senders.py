@@ -16,6 +16,7 @@ from gaitstream.agents.runtime.metrics import Metrics
 from gaitstream.agents.runtime.outbox import Delivery
 from gaitstream.agents.runtime.runner import AgentRunner
 from gaitstream.agents.runtime.task import Fetch
+from gaitstream.agents.runtime.transaction import partition_of
 from gaitstream.analysis.pipeline import Pipeline
 from gaitstream.ops.service.kafka.install import java_command
 from gaitstream.schemas import decode_message, encode_message
@@ -46,11 +47,11 @@ main()
 def test_a_fetch_that_faust_lost_is_read_before_the_next(brokers):
     """First in this file, since no worker may own the partition meanwhile."""
     values, expected = walk("lost")
-    partition = TopicPartition(TOPIC, 0)
+    partition = TopicPartition(TOPIC, partition_of(b"lost", 2))
 
     async def lose_the_middle():
         start, failure = await kafka.written_end(brokers, partition), asyncio.get_running_loop().create_future()
-        await asyncio.to_thread(publish_raw, brokers, TOPIC, [(b"lost", value) for value in values], 0)
+        await asyncio.to_thread(publish_raw, brokers, TOPIC, [(b"lost", value) for value in values])
         sent = [Delivery.of(record) async for record in kafka.read_partition(brokers, partition, start)]
         counts = await kafka.ensure_topics(brokers, 2)
         runner = AgentRunner("gait", GaitStage, WorkerSettings(brokers=brokers), Metrics(), counts, failure)
