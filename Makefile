@@ -50,6 +50,7 @@ bench: $(VENV)/installed build/peers/installed
 	$(if $(RECORDINGS),build/peers/bin/python load_tests/speed/engines.py "$(RECORDINGS)")
 	$(BIN)/python load_tests/speed/memory.py
 	$(BIN)/python load_tests/dashboard/run.py build/large-fleet
+	for what in week history habits; do $(BIN)/python load_tests/service/healing.py $$what || exit; done
 	$(BIN)/python load_tests/service/run.py bare-faust --people 1000 --minutes 1
 	$(BIN)/python load_tests/service/run.py gait --people 1000
 	for people in 250 400 500; do $(BIN)/python load_tests/service/run.py all --people $$people || exit; done
