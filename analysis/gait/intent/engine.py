@@ -155,6 +155,10 @@ class Intents(Struct):
     def _between_steps(
         self, origin: Origin, model: Model | None, sensors: Collection[Sensor], now_us: int
     ) -> list[Result]:
+        if self.mode == "still" and not self.body.thighs:  # Most of a day. Only a step or a lost sensor ends it.
+            for sensor in sensors:
+                if sensor.covers(now_us, now_us):
+                    return []
         is_stepping = self.mode is not None and self.mode not in _RESTING
         if is_stepping and now_us - self.time_us < self.rhythm.patience_us:
             return []
