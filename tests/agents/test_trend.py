@@ -76,7 +76,8 @@ def test_the_agents_give_the_rows_of_analyze_and_only_a_review_finds_silence():
     expected = analyse(ROWS)
     assert expected["days"]
     assert all(isinstance(link, EncodedResult) for link in outbox.onward)
-    assert sorted(link.text for link in outbox.onward) == sorted(map(msgspec.json.encode, comparable(expected)))
+    rows = [link.text for link in outbox.onward if link.table != "intake"]
+    assert sorted(rows) == sorted(map(msgspec.json.encode, comparable(expected)))
 
     stage.on_timer(outbox)  # The recording is from 1970, but the agent has only just started.
     assert not outbox.reviews

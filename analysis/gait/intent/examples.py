@@ -9,8 +9,9 @@ from ....kernels.compiled import Floats
 from ....schemas.messages import Message
 from ....schemas.models import Bank, Model
 from ....schemas.results import Origin
-from ..engine import GaitEngine
+from ..engine import GaitEngine, GaitOutput
 from ..events.detector import Footfall
+from ..walk import Walk
 from .calibrated import Calibrated
 from .networks import Choice
 from .windows import MAX_AGE_US
@@ -30,10 +31,19 @@ class _Recorder(Calibrated):
             self.examples.append(Example(event, self.windows.features(model.bank, event.time_us), usual))
 
 
+class _RecordingEngine(GaitEngine):
+    examples: list[Example] = field(default_factory=list)
+
+    def _restart_if_due(self, now_us: int, cell: int, out: GaitOutput) -> None:
+        """It comes before every step of the analysis, and so after each midnight or break that drops the recorder."""
+        super()._restart_if_due(now_us, cell, out)
+        if not isinstance(self.walk.intents.calibrated, _Recorder):
+            self.walk.intents.calibrated = _Recorder(examples=self.examples)
+
+
 def examples_in(messages: Iterable[Message], origin: Origin, bank: Bank) -> list[Example]:
     """One recording's, in the order of deciding. `bank` gives the signals, and needs no classifiers."""
-    engine, recorder = GaitEngine.start(origin), _Recorder()
-    engine.model, engine.walk.intents.calibrated = Model(name="recorder", bank=bank), recorder
+    engine = _RecordingEngine(Walk(origin), model=Model(name="recorder", bank=bank))
     for message in messages:
         engine.feed(message)
-    return recorder.examples
+    return engine.examples

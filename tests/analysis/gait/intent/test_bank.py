@@ -18,7 +18,7 @@ from gaitstream.schemas.models import Bank, Classifier, Model, Network
 from gaitstream.schemas.results import Origin
 from support.engine import SUBJECT, feed_all, messages_of, seconds
 from support.service import comparable
-from support.terrain import circuit
+from support.terrain import circuit, joined
 
 ORIGIN = Origin(SUBJECT, "wearable")
 SIGNALS = ("left_knee.angle", "left_shank.gyro", "left_ta.emg", "right_shank.acc")
@@ -53,6 +53,15 @@ def run(model, *sources, chunk_s=10, restoring=False):
             return self.engine.feed(message)
 
     return feed_all([ModelUpdate(subject=SUBJECT, model=model), *messages_of(*sources, chunk_s=chunk_s)], Engine())
+
+
+def test_examples_go_on_after_a_break_and_after_midnight():
+    starts_s = (0, 600, 86_400 + 600)
+    walks = [circuit(["level"], start_s)[0] for start_s in starts_s]
+    times_s = [one.event.time_us / 1e6 for one in examples_in(messages_of(joined(*walks)), ORIGIN, EMPTY)]
+    first, *later = (sum(start_s <= time_s < start_s + 60 for time_s in times_s) for start_s in starts_s)
+    assert first > 30
+    assert later == pytest.approx([first, first], abs=4)
 
 
 def test_each_signal_has_its_own_features_in_its_place():
