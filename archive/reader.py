@@ -30,9 +30,8 @@ log = logging.getLogger(__name__)
 _PARQUET = pyarrow.dataset.ParquetFileFormat(
     default_fragment_scan_options=pyarrow.dataset.ParquetFragmentScanOptions(page_checksum_verification=True)
 )
-_WHOLE_BYTES = (
-    2**20
-)  # A file up to this size is checked whole. Of a larger one, the footer and the pages that are read.
+# A file up to this size is checked whole. Of a larger one, the footer and the pages that are read.
+_WHOLE_BYTES = 2**20
 _LOOK_ASIDE_S = 10.0
 _MAX_ATTEMPTS = 20
 _S3_THREADS = 16  # Each footer there is two round trips.

@@ -120,13 +120,10 @@ def test_a_message_without_its_subject_as_key_is_rejected(worker, brokers):
     assert [one.reason for one in rejections(brokers, "keyless", 1)] == ["wrong_key"]
 
 
-def test_a_resend_adds_nothing_and_older_samples_can_be_recovered_from_the_rejections(worker, brokers):
+def test_a_resend_adds_nothing(worker, brokers):
     rows = Simulation(Walker(), ["insole"], duration_s=40, start_us=10**9).rows()
     messages = list(messages_of(rows, subject="resent"))
-    older = list(messages_of(rows._replace(times_us=rows.times_us - 10**9), subject="resent"))[1]
-    publish(brokers, [*messages, *messages, older])
-    (rejection,) = rejections(brokers, "resent", 1)
-    assert (rejection.reason, decode_message(rejection.payload)) == ("too_late", older)
+    publish(brokers, [*messages, *messages])
     assert_arrives(feed_all(messages, Pipeline(Origin("resent", "wearable"))), lambda: on_topics(brokers, "resent"))
     eventually(lambda: worker.metric("gaitstream_resent_samples_total") == len(rows.times_us), "the resend's count")
 

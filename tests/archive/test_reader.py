@@ -70,4 +70,4 @@ def test_no_flipped_bit_is_read_as_data(tmp_path, monkeypatch, whole_bytes):
         rows = (archive := Archive(tmp_path)).read("strides")
         assert (rows.num_rows == 0) if archive.damage() else rows.equals(expected)
         n_caught += bool(archive.damage())
-    assert n_caught > 190  # A flip in the checksum's own name leaves the rows as they were.
+    assert n_caught > (190 if whole_bytes else 150)  # The others hit bytes on which no row depends.

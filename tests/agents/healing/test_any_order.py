@@ -11,7 +11,7 @@ from msgspec.structs import replace
 
 from gaitstream.archive.raw import expire
 from gaitstream.archive.store import Store
-from gaitstream.schemas import End
+from gaitstream.schemas import End, decode_message
 from gaitstream.schemas.controls import Correct, Erase
 from gaitstream.schemas.errands import Errand
 from gaitstream.schemas.results import COMPUTED_TABLES
@@ -222,6 +222,8 @@ def test_with_the_raw_archive_off_late_samples_are_refused_in_plain_sight(tmp_pa
     assert {(one.reason, "raw archive off" in one.detail) for one in service.published("rejected")} == {
         ("too_late", True)
     }
+    handed_back = [decode_message(one.payload).unpack()[0].values for one in service.published("rejected")]
+    assert np.array_equal(np.concatenate(handed_back), SHORT.values)
 
 
 def test_a_day_whose_samples_have_expired_keeps_its_rows_and_refuses_more(service):
