@@ -24,7 +24,7 @@ _DAY_US = to_us(86_400)
 _WALK_AT_US = to_us(10 * 3600)
 _WALK_S = 55  # Enough strides for their variability.
 _SESSION_S = 75  # Enough for a valid treadmill day.
-_BOUT_S = 90
+_BOUT_S, _LONG_BOUT_S = 90, 600  # Only a long one gives DFA. Every other person has those.
 _SCATTER = 0.015  # From day to day, as a share of stride length and of stride time.
 _STEADY_DAYS, _DECLINE_A_DAY = 10, 0.006  # Likewise.
 _DEAD_DAYS = 3
@@ -57,7 +57,7 @@ class DemoWalker:
     def live(self, start_us: int) -> Iterator[Message]:
         if self.number == _DEAD_SENSOR:
             return
-        walk = self._walk(N_DAYS, start_us, None, _BOUT_S)
+        walk = self._walk(N_DAYS, start_us, None, _BOUT_S if self.number % 2 else _LONG_BOUT_S)
         yield from cut(self.subject, [map(_stick, walk.tables()) if self.number == _STUCK_AXIS else walk.tables()])
 
     def _walk(self, day: int, start_us: int, duration_s: float | None, bout_s: float | None = None) -> Simulation:

@@ -22,9 +22,8 @@ _LATENCY_S = 1.0
 _MAX_RUNNING_STANCE = GRID_HZ // 2
 _MAX_RUNNING_STEP = 11 * GRID_HZ // 20
 _HYSTERESIS_M = 0.04
-_HEEL_REBOUND = (
-    3 * GRID_HZ // 20
-)  # After a heel strikes, its load may fall again, and take the pressure back for this long.
+# After a heel strikes, its load may fall again, and take the pressure back for this long.
+_HEEL_REBOUND = 3 * GRID_HZ // 20
 _MIN_DOUBLE_SUPPORT = GRID_HZ // 25  # A pressure that leaps sooner was switched from foot to foot, not measured.
 _MIN_TRANSFER_M = 0.08  # More than rolling from heel to toe gains against a moving belt.
 _MIN_SIDESTEP_M = 0.01
