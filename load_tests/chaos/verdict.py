@@ -27,7 +27,7 @@ from gaitstream.schemas import End, Rejection, Samples, decode_message
 from gaitstream.schemas.chain import Batch
 from gaitstream.schemas.controls import Erase, decode_control
 from gaitstream.schemas.errors import MessageError
-from gaitstream.schemas.results import COMPUTED_TABLES, TABLES, Origin, Result
+from gaitstream.schemas.results import COMPUTED_TABLES, TABLES, Origin, Quality, Result
 from gaitstream.schemas.settings import WorkerSettings
 from gaitstream.schemas.topics import INPUTS
 from gaitstream.streams import kafka, subscribe
@@ -91,7 +91,8 @@ def in_order(expected: Expected) -> list[Result]:
         messages = sorted(samples.values(), key=lambda message: message.blocks[0].start_us)
         for message in () if origin.subject in expected.erased else (*messages, End(subject=origin.subject)):
             results += pipeline.feed(message).results
-    return results
+    # Only in a file are days without samples taken for a wrong clock.
+    return [row for row in results if not (isinstance(row, Quality) and "jumps ahead" in row.detail)]
 
 
 def last_words(rows: Iterable[Result]) -> list[Result]:
@@ -107,7 +108,10 @@ def compare(expected: list[Result], found: Iterable[Result]) -> Tally:
     wanted, seen, changed = {row.id: row for row in expected}, Counter[str](), 0
     for row in found:
         seen[row.id] += 1
-        changed += wanted.get(row.id) != row
+        if wanted.get(row.id) != row and (changed := changed + 1) <= 3:
+            print("Found:", row, "\nin place of:", wanted.get(row.id))
+    for row_id in sorted(wanted.keys() - seen)[:3]:
+        print("Lost:", wanted[row_id])
     return Tally(len(wanted), len(wanted.keys() - seen), seen.total() - len(seen), changed)
 
 
