@@ -12,9 +12,9 @@ conda = micromamba create --quiet --yes --channel conda-forge --prefix "$(CURDIR
 demo: $(VENV)/installed
 	@exec $(BIN)/gaitstream demo
 
-# Two processes, each with a Kafka of its own: much of the time is spent waiting for it.
+# Three processes, each with a Kafka of its own: much of the time is spent waiting for it.
 test: $(VENV)/installed minio
-	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile
+	$(BIN)/python -m pytest --numprocesses 3 --dist loadfile
 
 # The S3 server of the tests. Without it they skip, except under .ci/run.
 minio: $(VENV)/installed

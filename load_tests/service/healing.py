@@ -12,6 +12,8 @@ The last two run the agents in this process, with lists in place of Kafka.
 
 import argparse
 import asyncio
+import os
+import subprocess
 import sys
 import tempfile
 import time
@@ -55,10 +57,21 @@ def worn(start_s: int, hours: float) -> Iterator[Rows]:
     return (at(_block(), start_s + first_s) for first_s in range(0, round(3600 * hours), _BLOCK_S))
 
 
+async def _free_the_healer(worker_pid: int, cores: set[int]) -> None:
+    """It inherits the worker's one core. Where nothing is pinned, it takes whichever has time."""
+    command = ("pgrep", "-P", str(worker_pid), "-f", "healing.child")
+    while not (pids := (await asyncio.to_thread(subprocess.run, command, capture_output=True)).stdout.split()):
+        await asyncio.sleep(1)
+    for thread in Path(f"/proc/{int(pids[0])}/task").iterdir():
+        os.sched_setaffinity(int(thread.name), cores)
+
+
 async def week(n_people: int, hours: float) -> None:
     fleet, delays_s = Fleet([f"p{number:05d}" for number in range(n_people)], 900, _JOINING_S), list[float]()
+    cores = os.sched_getaffinity(0)
     async with running([sys.executable, "-m", "gaitstream.cli", "worker"]) as worker:
         tasks = [asyncio.create_task(fleet.send(worker.brokers))]
+        tasks.append(asyncio.create_task(_free_the_healer(worker.child.pid, cores)))
         tasks.append(asyncio.create_task(time_events(worker.brokers, fleet, delays_s)))
         async with kafka.producer(worker.brokers) as producer, watching(worker.brokers, "late") as observer:
 
